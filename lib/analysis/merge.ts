@@ -1,0 +1,145 @@
+import { Ledger } from '../data/ledger.ts';
+import { EstimationError, quote, quoteAll } from '../errors.ts';
+import { bootstrapInterval, REFUSE_FAILED, WARN_FAILED } from '../inference/bootstrap.ts';
+import { normalQuantile } from '../inference/distributions.ts';
+import type { Vector } from '../inference/linear.ts';
+import { mergeBlocks } from '../inference/sandwich.ts';
+import { twoSidedP, waldInterval } from '../inference/wald.ts';
+import type { Origin, Result } from '../job/result.ts';
+import type { Coefficient } from '../models/findings.ts';
+import { modelOf } from '../models/index.ts';
+import type { Summary } from '../models/summary.ts';
+import { VERSION } from '../package.ts';
+import { buildSummary } from '../sharing/build-summary.ts';
+import type { Fitted } from './fit.ts';
+import { type ShardResult, wholeWork } from './shard.ts';
+
+export interface Merged {
+  result: Result;
+  /** Every replicate's coefficients, NaN where it failed. */
+  replicates?: Vector[];
+  summary?: Summary;
+}
+
+/** The shards' blocks and replicates in order. A gap or an overlap would be a wrong number, so it is checked. */
+function join(fitted: Fitted, results: readonly ShardResult[]): { blocks: Vector[]; replicates: Vector[] } {
+  const p = fitted.terms.length;
+  const blocks: Vector[] = [];
+  const replicates: Vector[] = [];
+  const start = ({ shard }: ShardResult) => shard.blocks[0] + shard.replicates[0];
+  for (const { shard, ...own } of results.toSorted((a, b) => start(a) - start(b))) {
+    if (shard.blocks[0] !== blocks.length || shard.replicates[0] !== replicates.length)
+      throw new Error('The shards leave a gap or overlap.');
+    blocks.push(...own.blocks);
+    for (let at = 0; at < own.replicates.length; at += p) replicates.push(own.replicates.subarray(at, at + p));
+  }
+  const whole = wholeWork(fitted);
+  if (blocks.length !== whole.blocks[1] || replicates.length !== whole.replicates[1])
+    throw new Error('Some shards are absent.');
+  return { blocks, replicates };
+}
+
+/** The replicates that succeeded, unless so many failed that the rest would mislead. */
+function usableReplicates(
+  replicates: Vector[],
+  confidence: number,
+  ledger: Ledger,
+): { failed: number; usable?: Vector[] } {
+  const usable = replicates.filter((replicate) => !Number.isNaN(replicate[0]));
+  const failed = replicates.length - usable.length;
+  const counted = `${failed} of ${replicates.length} bootstrap replicates had no estimate, usually because a sparse level was separated`;
+  if (failed >= REFUSE_FAILED * replicates.length) {
+    ledger.warn(
+      'bootstrap-failed',
+      `${counted}. That is too many for a bootstrap interval, and the sandwich is doubtful too. Merge sparse levels.`,
+    );
+    return { failed };
+  }
+  if (failed >= WARN_FAILED * replicates.length)
+    ledger.warn('bootstrap-failures', `${counted}. The intervals leave them out, and so may be too narrow.`);
+  if ((usable.length * (1 - confidence)) / 2 < 4.9) {
+    ledger.warn(
+      'few-replicates',
+      `${usable.length} replicates put fewer than five beyond each limit, so the bootstrap intervals are rough. Use 1,000 or more.`,
+    );
+  }
+  return { failed, usable };
+}
+
+export function merge(fitted: Fitted, results: readonly ShardResult[], origin: Origin): Merged {
+  const { terms, estimate, confidence, bootstrap } = fitted;
+  const ledger = new Ledger();
+  const { blocks, replicates } = join(fitted, results);
+  const { covariance, acceleration } = mergeBlocks(fitted.sandwich, blocks);
+  const { failed, usable } = bootstrap
+    ? usableReplicates(replicates, confidence, ledger)
+    : { failed: 0, usable: undefined };
+  const z = normalQuantile((1 + confidence) / 2);
+
+  const coefficients = terms.map((term, j): Coefficient => {
+    const stdError = Math.sqrt(covariance[j][j]);
+    const modelStdError = fitted.modelStdErrors?.[j];
+    if (!(stdError > 1e-6 * (modelStdError ?? 0) && Number.isFinite(stdError + estimate[j]))) {
+      throw new EstimationError(
+        'no-variance',
+        `The variance of ${quote(term)} cannot be estimated: too few independent units inform it.`,
+        'Simplify the model, or merge sparse levels.',
+      );
+    }
+    const { confLow, confHigh } = waldInterval(estimate[j], stdError, z);
+    const statistic = estimate[j] / stdError;
+    const resampled =
+      usable &&
+      bootstrapInterval(
+        estimate[j],
+        Float64Array.from(usable, (replicate) => replicate[j]),
+        confidence,
+        acceleration[j],
+      );
+    return {
+      term,
+      estimate: estimate[j],
+      stdError,
+      statistic,
+      pValue: twoSidedP(statistic),
+      confLow,
+      confHigh,
+      ...(modelStdError && { modelStdError }),
+      ...(resampled && { bootstrap: resampled }),
+    };
+  });
+  const apart = coefficients.filter(
+    ({ stdError, bootstrap: own }) => own && Math.abs(Math.log(own.stdError / stdError)) > Math.log(1.5),
+  );
+  if (apart.length > 0 && usable && usable.length >= 100) {
+    ledger.warn(
+      'bootstrap-disagrees',
+      `The bootstrap and sandwich standard errors of ${quoteAll(apart.map(({ term }) => term))} differ by more than half. The data are too sparse there for either to be trusted.`,
+    );
+  }
+
+  const core = {
+    model: fitted.spec,
+    coefficients,
+    covariance: covariance.slice(0, terms.length).map((row) => row.slice(0, terms.length)),
+  };
+  const result: Result = {
+    format: 'lacuna-result',
+    version: 1,
+    model: core.model,
+    confidence,
+    rows: fitted.rows,
+    coefficients,
+    covariance: core.covariance,
+    ...modelOf(fitted.spec.type).findings(fitted.notes, { estimate, covariance, z, confidence, replicates: usable }),
+    bootstrap: bootstrap && {
+      replicates: bootstrap.replicates,
+      failed,
+      seed: bootstrap.seed,
+      interval: bootstrap.interval,
+    },
+    warnings: [...fitted.warnings, ...ledger.warnings],
+    provenance: { version: VERSION, ...origin, iterations: fitted.iterations, seconds: fitted.seconds },
+  };
+  return { result, replicates: bootstrap && replicates, summary: fitted.sharing && buildSummary(fitted.sharing, core) };
+}

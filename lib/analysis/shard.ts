@@ -1,0 +1,76 @@
+import type { Replicator } from '../inference/bootstrap.ts';
+import { largest, type Vector } from '../inference/linear.ts';
+import { Random } from '../inference/random.ts';
+import { blockCount, blockSummer } from '../inference/sandwich.ts';
+import type { Heap } from '../kernels/heap.ts';
+import { modelOf } from '../models/index.ts';
+import type { Analysis, Fitted } from './fit.ts';
+
+type Range = [from: number, to: number];
+
+/** A range of the sandwich's row blocks and a range of the bootstrap's replicates. */
+export interface Shard {
+  blocks: Range;
+  replicates: Range;
+}
+
+export interface ShardResult {
+  shard: Shard;
+  blocks: Vector[];
+  /** The coefficients of each replicate in turn, or NaN where it failed. */
+  replicates: Vector;
+}
+
+export function wholeWork({ sandwich, bootstrap }: Fitted): Shard {
+  return { blocks: [0, blockCount(sandwich)], replicates: [0, bootstrap?.replicates ?? 0] };
+}
+
+export function sizeOf({ blocks, replicates }: Shard): number {
+  return Math.max(blocks[1] - blocks[0], replicates[1] - replicates[0]);
+}
+
+/** At most `count` nearly equal shards, in order, none of them empty. */
+export function split(shard: Shard, count: number): Shard[] {
+  const parts = Math.min(count, sizeOf(shard));
+  const part = ([from, to]: Range, k: number): Range => [
+    from + Math.floor(((to - from) * k) / parts),
+    from + Math.floor(((to - from) * (k + 1)) / parts),
+  ];
+  return Array.from({ length: parts }, (_, k) => ({
+    blocks: part(shard.blocks, k),
+    replicates: part(shard.replicates, k),
+  }));
+}
+
+/** Sets up one thread to run shards. Replicate r depends only on the seed and r, and block b only on b. */
+export function shardRunner({ fitted, state }: Analysis, heap: Heap): (shard: Shard) => ShardResult {
+  const model = modelOf(fitted.spec.type);
+  const { bootstrap, sandwich, terms } = fitted;
+  let sumBlock: ((block: number) => Vector) | undefined;
+  let replicator: Replicator | undefined;
+  return (shard) => {
+    const blocks: Vector[] = [];
+    for (let block = shard.blocks[0]; block < shard.blocks[1]; block++) {
+      sumBlock ??= blockSummer(
+        heap,
+        sandwich,
+        model.influence(state, heap),
+        bootstrap?.interval === 'bca' ? terms.length : 0,
+      );
+      blocks.push(sumBlock(block));
+    }
+    const [from, to] = shard.replicates;
+    const replicates = new Float64Array((to - from) * terms.length).fill(Number.NaN);
+    for (let first = from; bootstrap && first < to; first += replicator.batch) {
+      replicator ??= model.replicator(state, heap);
+      const streams = Array.from(
+        { length: Math.min(replicator.batch, to - first) },
+        (_, k) => new Random('bootstrap', bootstrap.seed, first + k),
+      );
+      for (const [k, estimate] of replicator.run(streams).entries()) {
+        if (estimate && Number.isFinite(largest(estimate))) replicates.set(estimate, (first + k - from) * terms.length);
+      }
+    }
+    return { shard, blocks, replicates };
+  };
+}

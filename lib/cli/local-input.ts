@@ -1,0 +1,93 @@
+import { accessSync, constants } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
+import type { Request } from '../analysis/fit.ts';
+import { mapConcurrently } from '../concurrency.ts';
+import { compareText } from '../data/factor.ts';
+import { isPart } from '../data/parts.ts';
+import type { ByteSource } from '../data/source.ts';
+import { InputError, quote } from '../errors.ts';
+import { readJob, withSiteName } from '../job/job.ts';
+import type { Origin } from '../job/result.ts';
+import { checkLimit, LIMITS } from '../limits.ts';
+import { modelOf } from '../models/index.ts';
+import { readSummary } from '../sharing/read-summary.ts';
+import { hashFile, readUnchanged, stampOf, statIfThere, walk } from '../store/files.ts';
+import { combinedHash, sha256 } from '../store/store.ts';
+
+// A job and its files as a command names them, outside any bucket.
+
+export interface LocalFile extends ByteSource {
+  path: string;
+}
+
+function statOrRefuse(path: string, what: string) {
+  try {
+    accessSync(path, constants.R_OK);
+    const stats = statIfThere(path);
+    if (stats) return stats;
+  } catch {}
+  throw new InputError(
+    'no-such-file',
+    `The ${what} "${path}" does not exist, or cannot be read.`,
+    "Check the path. Paths in a job are relative to the job's own folder.",
+  );
+}
+
+async function readSmallFile(path: string, what: string): Promise<Uint8Array> {
+  const stats = statOrRefuse(path, what);
+  if (stats.isDirectory())
+    throw new InputError('no-such-file', `The ${what} "${path}" is a folder.`, 'Name the file itself.');
+  checkLimit(`The size of the ${what}`, Number(stats.size), LIMITS.jsonBytes, 'Check that it is the right file.');
+  return readFile(path);
+}
+
+/** A data file, or the parts in a folder. */
+export function localData(path: string): LocalFile[] {
+  const source = (file: string, name: string, size: number, stamp: string): LocalFile => ({
+    path: file,
+    name,
+    size,
+    readInto: async (target, start) => readUnchanged(file, stamp, target, start),
+  });
+  const stats = statOrRefuse(path, 'data');
+  if (stats.isFile()) return [source(path, basename(path), Number(stats.size), stampOf(stats))];
+  if (!stats.isDirectory())
+    throw new InputError('no-such-file', `The data "${path}" is a pipe or a device.`, 'Save it to a file first.');
+  return walk(path)
+    .filter(({ key }) => isPart(key))
+    .sort((a, b) => compareText(a.key, b.key))
+    .map(({ key, size, stamp }) => source(join(path, key), key, size, stamp));
+}
+
+/** With `study`, a job may leave its summaries to the bucket that it is going to. */
+export async function localInput(jobPath: string, dataArgument?: string, { study = false } = {}) {
+  const jobBytes = await readSmallFile(jobPath, 'job');
+  const written = await readJob(jobBytes, basename(jobPath));
+  const beside = (path: string) => resolve(dirname(jobPath), path);
+  const model = modelOf(written.model.type);
+  const dataPath = model.columns && (dataArgument ?? (written.data === undefined ? undefined : beside(written.data)));
+  const job = withSiteName(written, dataPath ? basename(resolve(dataPath)) : undefined);
+  const data = dataPath === undefined ? undefined : localData(dataPath);
+
+  const wanted = model.summaries?.(job.model) ?? [];
+  const paths = wanted === 'study' ? [] : wanted;
+  if (wanted === 'study' && !study) {
+    throw new InputError(
+      'bad-job',
+      `The job: model.summaries is required for a ${quote(job.model.type)} model outside a bucket.`,
+      'List the summary files, relative to the job.',
+    );
+  }
+  const summaryFiles = await mapConcurrently(paths, 8, async (path) => ({
+    path,
+    bytes: await readSmallFile(beside(path), 'summary'),
+  }));
+  const summaries = await mapConcurrently(summaryFiles, 1, ({ path, bytes }) => readSummary(bytes, path));
+  const origin = async (): Promise<Origin> => ({
+    jobHash: sha256(jobBytes),
+    dataHash: combinedHash(await mapConcurrently(data ?? [], 1, ({ path, size }) => hashFile(path, size))),
+    summaryHashes: paths.length > 0 ? summaryFiles.map(({ bytes }) => sha256(bytes)) : undefined,
+  });
+  return { request: { job, data, summaries } satisfies Request, origin, jobBytes, summaryFiles };
+}

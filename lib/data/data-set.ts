@@ -1,0 +1,206 @@
+import { mapConcurrently } from '../concurrency.ts';
+import { InputError, quote, suggest } from '../errors.ts';
+import { checkLimit, LIMITS } from '../limits.ts';
+import type { DataFile, FileColumns, ReadHints } from './data-file.ts';
+import { compareText, levelOf, tidyText } from './factor.ts';
+import type { Ledger } from './ledger.ts';
+import { openFile } from './open-file.ts';
+import { joinColumns, partitionColumns, partitionValues } from './parts.ts';
+import { recode, type Value } from './recode.ts';
+import type { ByteSource } from './source.ts';
+import { foldText } from './suspicions.ts';
+import { type Table, tableOf, unknownColumn } from './table.ts';
+
+/** The job's `missing` and `factors`. */
+export interface Declarations {
+  missing?: Value[] | Record<string, Value[]>;
+  factors?: Record<string, Value[]>;
+}
+
+export interface ReadOptions extends Declarations {
+  ledger: Ledger;
+  /** Throws if a table of this many bytes cannot be analysed here. */
+  afford?(bytes: number): void;
+  /** For describing a file rather than fitting it: infinite values and an empty table are no error. */
+  asFound?: boolean;
+}
+
+interface Part {
+  name: string;
+  file: DataFile;
+  partition: Map<string, string | undefined>;
+}
+
+/** One file, or the part files of a folder, whose headers have been read. */
+export class DataSet {
+  /** The name in the files of each column, by the name that the job knows it by. */
+  private readonly spelling: Map<string, string>;
+
+  private constructor(private readonly parts: Part[]) {
+    const [{ file, partition, name }] = parts;
+    const names = file.names.filter((column) => column.trim() !== '');
+    const seen = new Set<string>();
+    const repeated = names.find((column) => seen.has(column) || !seen.add(column));
+    if (repeated !== undefined)
+      throw new InputError(
+        'duplicate-column',
+        `${quote(name)} has two columns called ${quote(repeated)}.`,
+        'Rename or remove one of them.',
+      );
+    this.spelling = new Map([...names, ...partition.keys()].map((column) => [column, column]));
+  }
+
+  static async open(sources: readonly ByteSource[]): Promise<DataSet> {
+    const ordered = sources.toSorted((a, b) => compareText(a.name, b.name));
+    // Spark leaves empty files for partitions without rows.
+    const filled = ordered.some(({ size }) => size > 0)
+      ? ordered.filter(({ size, name }) => size > 0 || !/\.csv$/i.test(name))
+      : ordered;
+    if (filled.length === 0)
+      throw new InputError(
+        'empty-file',
+        'The data folder has no part files.',
+        'Check its path, and that the export finished.',
+      );
+    return new DataSet(
+      await mapConcurrently(filled, 8, async (source) => ({
+        name: source.name,
+        file: await openFile(source),
+        partition: partitionValues(source.name),
+      })),
+    );
+  }
+
+  get names(): string[] {
+    return [...this.spelling.keys()];
+  }
+
+  /** The type of a column that cannot be read, such as a list. */
+  nestedType(name: string): string | undefined {
+    const { names, nested } = this.parts[0].file;
+    return nested.get(names.indexOf(this.spelling.get(name) as string));
+  }
+
+  /** Gives the job's spelling to each column whose name differs from it only in case or spaces, if just one does. */
+  adoptSpelling(wanted: readonly string[], ledger: Ledger): void {
+    for (const name of wanted.filter((column) => !this.spelling.has(column))) {
+      const alike = this.names.filter((column) => foldText(column) === foldText(name));
+      if (alike.length !== 1) continue;
+      const entries = [...this.spelling];
+      this.spelling.clear();
+      for (const [known, own] of entries) this.spelling.set(known === alike[0] ? name : known, own);
+      if (tidyText(alike[0]) !== name)
+        ledger.warn('column-spelling', `The column ${quote(alike[0])} is read as ${quote(name)}.`);
+    }
+  }
+
+  /** A misspelt key under `factors` would silently leave its column a number. One job may serve sites that lack a column, though. */
+  private checkDeclared(key: string, declared: readonly string[], used: readonly string[], ledger: Ledger): void {
+    for (const name of declared.filter((column) => !this.spelling.has(column))) {
+      const others = used.filter((column) => !declared.includes(column));
+      if (suggest(name, others).startsWith('Did')) throw unknownColumn(name, others, `The job's ${quote(key)}`);
+      ledger.warn(
+        'unknown-column',
+        `The job's ${quote(key)} names the column ${quote(name)}, which is not in the data.`,
+      );
+    }
+  }
+
+  async read(
+    wanted: readonly string[],
+    { missing = [], factors = {}, ledger, afford, asFound }: ReadOptions,
+  ): Promise<Table> {
+    const names = [...new Set(wanted)];
+    for (const name of names) {
+      if (!this.spelling.has(name)) throw unknownColumn(name, this.names);
+      const type = this.nestedType(name);
+      if (type)
+        throw new InputError(
+          'unsupported-column',
+          `The column ${quote(name)} is of the type ${type}, which a model cannot use.`,
+          'Flatten it into columns of numbers or text, or leave it out of the formula.',
+        );
+    }
+    this.checkDeclared('factors', Object.keys(factors), names, ledger);
+    if (!Array.isArray(missing)) this.checkDeclared('missing', Object.keys(missing), names, ledger);
+    const own = (map: Record<string, Value[]>, name: string) => (Object.hasOwn(map, name) ? map[name] : undefined);
+    const missingIn = (name: string) => (Array.isArray(missing) ? missing : (own(missing, name) ?? []));
+
+    let rows = 0;
+    const hints: ReadHints = {
+      ledger,
+      missing: (name) => missingIn(name).map(levelOf),
+      levels: (name) => own(factors, name)?.map(levelOf) ?? [],
+      reserve(more) {
+        checkLimit(
+          'The number of rows',
+          rows + more,
+          LIMITS.rows,
+          'Collapse identical rows and count them with "frequency".',
+        );
+        checkLimit(
+          'The size of the columns used, in bytes,',
+          8 * (rows + more) * names.length,
+          LIMITS.tableBytes,
+          'Use fewer columns or rows.',
+        );
+        afford?.(8 * (rows + more) * names.length);
+      },
+    };
+    const stored = names.filter((name) => this.parts[0].file.names.includes(this.spelling.get(name) as string));
+    const contents: FileColumns[] = [];
+    for (const part of this.parts) {
+      contents.push(
+        await part.file.read(
+          stored.map((name) => [this.position(part, name), name]),
+          hints,
+        ),
+      );
+      rows += contents[contents.length - 1].rows;
+    }
+    if (rows === 0 && !asFound)
+      throw new InputError('no-rows', 'The data has a header but no rows.', 'Check the export that wrote it.');
+
+    const untyped = this.parts.some(({ file }) => file.format === 'csv');
+    const place = (row: number) => {
+      let part = 0;
+      let within = row;
+      while (within >= contents[part].rows) within -= contents[part++].rows;
+      const line = contents[part].lineOf?.(within);
+      return `row ${within + 1}${this.parts.length > 1 ? ` of ${quote(this.parts[part].name)}` : ''}${line ? ` (line ${line} of the file)` : ''}`;
+    };
+    const columns = names.map((name) => {
+      // Each part's columns are given up as they are joined, so that the table is never held twice.
+      const pieces = stored.includes(name)
+        ? contents.flatMap((content) => content.columns.splice(0, 1))
+        : this.partitioned(name, contents);
+      const recoding = { name, missing: missingIn(name), levels: own(factors, name), untyped, asFound, place, ledger };
+      return [name, recode(joinColumns(name, pieces, untyped), recoding)] as const;
+    });
+    return tableOf(rows, columns);
+  }
+
+  private position(part: Part, name: string): number {
+    const position = part.file.names.indexOf(this.spelling.get(name) as string);
+    if (position < 0 || part.file.nested.has(position)) throw lacksColumn(part, name);
+    return position;
+  }
+
+  private partitioned(name: string, contents: FileColumns[]) {
+    const key = this.spelling.get(name) as string;
+    const lacking = this.parts.find(({ partition }) => !partition.has(key));
+    if (lacking) throw lacksColumn(lacking, name);
+    return partitionColumns(
+      this.parts.map(({ partition }) => partition.get(key)),
+      contents.map(({ rows }) => rows),
+    );
+  }
+}
+
+function lacksColumn(part: Part, name: string): InputError {
+  return new InputError(
+    'parts-differ',
+    `The part file ${quote(part.name)} lacks the column ${quote(name)}.`,
+    'Write every part with the same columns, and keep other files out of the folder.',
+  );
+}

@@ -1,0 +1,172 @@
+import { asFactor, onLevels, usedLevels } from '../data/factor.ts';
+import type { Ledger } from '../data/ledger.ts';
+import type { Column, Table } from '../data/table.ts';
+import { InputError, quote, quoteAll, suggest } from '../errors.ts';
+import { allocateColumns, type Columns, column } from '../kernels/columns.ts';
+import type { Heap } from '../kernels/heap.ts';
+import { checkLimit, LIMITS } from '../limits.ts';
+import { evaluate, numbers } from './evaluate.ts';
+import type { Formula, Variable } from './formula.ts';
+
+export const INTERCEPT = '(Intercept)';
+
+/** A column of a design matrix: the product of its parts, each a number or the indicator of a level. */
+export interface DesignColumn {
+  name: string;
+  /** The label of the formula's term. */
+  term: string;
+  parts: { variable: Variable; level?: string }[];
+}
+
+/** How a formula turns rows into a design matrix. Once made, it codes any other rows in the same way. */
+export interface Coding {
+  formula: Formula;
+  columns: DesignColumn[];
+  names: string[];
+  /** The levels of each variable that is a factor, by the variable's label, reference first. */
+  levels: Map<string, string[]>;
+}
+
+export function variablesOf(formula: Formula): Variable[] {
+  return [...new Set(formula.terms.flatMap((term) => term.variables))];
+}
+
+export function isCategorical(value: Column): boolean {
+  return value.kind === 'factor' || value.kind === 'boolean';
+}
+
+/** The levels that the formula's factors take in these rows. */
+export function observedLevels(formula: Formula, table: Table, ledger: Ledger): Map<string, string[]> {
+  const levels = new Map<string, string[]>();
+  for (const { label, expression } of variablesOf(formula)) {
+    const value = evaluate(expression, table);
+    if (!isCategorical(value)) continue;
+    const factor = asFactor(value);
+    const used = usedLevels(factor);
+    checkLimit(
+      `The number of levels of ${quote(label)}`,
+      used.length,
+      LIMITS.levels,
+      'Group its levels. If it is an identifier, take it out of the formula.',
+    );
+    if (used.length < 2) {
+      throw new InputError(
+        'constant-column',
+        `${quote(label)} is constant in the rows used: its only level is ${quoteAll(used)}.`,
+        `Remove it from ${formula.key}.`,
+      );
+    }
+    if (used.length < factor.levels.length) {
+      const absent = factor.levels.filter((level) => !used.includes(level));
+      const reference = used[0] === factor.levels[0] ? '' : ` The reference level is now ${quote(used[0])}.`;
+      ledger.warn(
+        'unused-level',
+        `No row used has ${quote(label)} at ${quoteAll(absent)}, so the model has no term for it.${reference}`,
+      );
+    }
+    levels.set(label, used);
+  }
+  return levels;
+}
+
+/**
+ * Treatment contrasts, as R's `model.matrix` assigns them. Where the intercept is `absorbed` by a baseline hazard or
+ * a matched set, factors are coded as if it were there, and it has no column.
+ */
+export function codeFormula(formula: Formula, levels: Map<string, string[]>, absorbed = false): Coding {
+  const columns: DesignColumn[] =
+    formula.intercept && !absorbed ? [{ name: INTERCEPT, term: INTERCEPT, parts: [] }] : [];
+  let spanned = formula.intercept || absorbed;
+  for (const [t, term] of formula.terms.entries()) {
+    let products: DesignColumn['parts'][] = [[]];
+    for (const variable of term.variables) {
+      const all = levels.get(variable.label);
+      // A factor loses its reference level if the rest of the term lies within an earlier one.
+      const rest = term.variables.filter((other) => other !== variable);
+      let contrasts =
+        rest.length === 0 ||
+        formula.terms.slice(0, t).some((earlier) => rest.every((other) => earlier.variables.includes(other)));
+      if (all && !spanned) {
+        contrasts = false;
+        spanned = true;
+      }
+      const choices = all ? all.slice(contrasts ? 1 : 0) : [undefined];
+      checkLimit(
+        `The number of parameters of ${formula.key}`,
+        columns.length + products.length * choices.length,
+        LIMITS.parameters,
+        'Use fewer terms, or group levels.',
+      );
+      const earlier = products;
+      products = choices.flatMap((level) => earlier.map((parts) => [...parts, { variable, level }]));
+    }
+    for (const parts of products) columns.push({ name: columnName(parts), term: term.label, parts });
+  }
+  const names = columns.map(({ name }) => name);
+  const repeated = names.find((name, j) => names.indexOf(name) < j);
+  if (repeated) {
+    throw new InputError(
+      'duplicate-term',
+      `Two coefficients of ${formula.key} would both be called ${quote(repeated)}.`,
+      'Rename one of the columns.',
+    );
+  }
+  return { formula, columns, names, levels };
+}
+
+export function columnName(parts: DesignColumn['parts']): string {
+  return parts.map(({ variable, level }) => variable.label + (level ?? '')).join(':');
+}
+
+/** The design matrix of complete rows, written into `out` if that is given. */
+export function modelMatrix(heap: Heap, coding: Coding, table: Table, out?: Columns): Columns {
+  const x = out ?? allocateColumns(heap, table.rows, coding.columns.length);
+  for (const [j, { parts }] of coding.columns.entries()) if (parts.length === 0) column(x, j).fill(1);
+  // One variable at a time, so that only one is held beside the matrix.
+  const started = new Set<number>();
+  for (const variable of variablesOf(coding.formula)) {
+    const uses = coding.columns.flatMap(({ parts }, j) =>
+      parts.filter((part) => part.variable === variable).map(({ level }) => ({ j, level })),
+    );
+    if (uses.length === 0) continue;
+    const levels = coding.levels.get(variable.label);
+    const source = levels ? levelCodes(variable, levels, table) : numbers(variable.expression, table);
+    for (const { j, level } of uses) {
+      const target = column(x, j);
+      if (levels) multiplyByIndicator(target, source, levels.indexOf(level as string), started.has(j));
+      else if (started.has(j)) for (let i = 0; i < target.length; i++) target[i] *= source[i];
+      else target.set(source);
+      started.add(j);
+    }
+  }
+  return x;
+}
+
+function multiplyByIndicator(target: Float64Array, codes: ArrayLike<number>, code: number, started: boolean): void {
+  if (started) for (let i = 0; i < target.length; i++) target[i] *= Number(codes[i] === code);
+  else for (let i = 0; i < target.length; i++) target[i] = Number(codes[i] === code);
+}
+
+function levelCodes({ label, expression }: Variable, levels: string[], table: Table): Int32Array {
+  const factor = asFactor(evaluate(expression, table));
+  const { codes } = onLevels(factor, levels);
+  const row = codes.indexOf(-1);
+  if (row < 0) return codes;
+  const level = factor.levels[factor.codes[row]] ?? 'missing';
+  throw new InputError(
+    'unknown-level',
+    `${quote(label)} is ${quote(level)} in row ${table.sourceRow(row)}, a level that the model has no data to estimate.`,
+    `Merge it with another level. ${suggest(level, levels)}`,
+  );
+}
+
+/** The sum of the formula's offsets, if it has any. */
+export function modelOffset(heap: Heap, formula: Formula, table: Table): Float64Array | undefined {
+  if (formula.offsets.length === 0) return undefined;
+  const total = heap.f64(table.rows);
+  for (const offset of formula.offsets) {
+    const values = numbers(offset, table);
+    for (let i = 0; i < total.length; i++) total[i] += values[i];
+  }
+  return total;
+}

@@ -1,0 +1,78 @@
+import { asFactor, fewValues, onLevels, usedLevels } from '../data/factor.ts';
+import type { Ledger } from '../data/ledger.ts';
+import type { Column, Table } from '../data/table.ts';
+import { InputError, quote, quoteAll } from '../errors.ts';
+import { evaluate, numbers } from './evaluate.ts';
+import type { Formula } from './formula.ts';
+import { columnsIn, deparse, type Expression } from './syntax.ts';
+
+const PLAINLY_THE_EVENT = /^(1|y|yes|t|true)$/i;
+
+/** An outcome or indicator as 0 and 1: from 0/1, a boolean, or a two-level factor whose second level is the event. */
+export function indicator(value: Column, label: string, ledger: Ledger): Float64Array {
+  if (value.kind !== 'factor') {
+    if (fewValues(value.values, 2)?.every((seen) => seen === 0 || seen === 1)) return value.values;
+  } else {
+    const levels = value.levels.length === 2 ? value.levels : usedLevels(value);
+    if (levels.length === 2) {
+      if (!value.declared && !PLAINLY_THE_EVENT.test(levels[1])) {
+        ledger.warn(
+          'event-level',
+          `${quote(levels[1])} is taken as the event of ${quote(label)} because it sorts after ${quote(levels[0])}. If that is the wrong way round, so is every estimate: list the levels under "factors", the event second.`,
+        );
+      }
+      return Float64Array.from(onLevels(value, levels).codes, (code) => (code < 0 ? Number.NaN : code));
+    }
+  }
+  throw new InputError(
+    'not-binary',
+    `${quote(label)} must be 0/1, true/false or a factor with two levels, but it has the values ${quoteAll(usedLevels(asFactor(value)))}.`,
+    'List its two levels under "factors", the event second, and any codes for unknown under "missing".',
+  );
+}
+
+export function outcomeLabel(formula: Formula): string {
+  return deparse(formula.response as Expression);
+}
+
+export function outcomeColumns(formula: Formula): string[] {
+  return columnsIn(formula.response as Expression);
+}
+
+export function binaryResponse(formula: Formula, table: Table, ledger: Ledger): Float64Array {
+  return indicator(evaluate(formula.response as Expression, table), outcomeLabel(formula), ledger);
+}
+
+export interface Survival {
+  /** Without it, everyone is at risk from the start. */
+  entry?: Float64Array;
+  exit: Float64Array;
+  event: Float64Array;
+}
+
+export function survivalResponse(formula: Formula, table: Table, ledger: Ledger): Survival {
+  const response = formula.response as Expression;
+  const args = response.kind === 'call' && response.callee === 'Surv' ? response.args : [];
+  const expected = args.length === 2 ? ['time', 'event'] : ['time', 'time2', 'event'];
+  if (args.length !== expected.length || args.some(({ name }, k) => name && name !== expected[k])) {
+    throw new InputError(
+      'formula',
+      `${formula.key} has the outcome ${quote(deparse(response))}, where a Cox model needs follow-up.`,
+      'Write Surv(time, event) or Surv(entry, exit, event).',
+    );
+  }
+  const [status, exit, entry] = args.map(({ value }) => value).reverse();
+  let value = evaluate(status, table);
+  if (value.kind === 'number' && fewValues(value.values, 2)?.join() === '1,2') {
+    ledger.warn(
+      'event-level',
+      `${quote(deparse(status))} is coded 1 and 2. As in R, 2 is taken as the event and 1 as censored.`,
+    );
+    value = { kind: 'number', values: value.values.map((code) => code - 1) };
+  }
+  return {
+    entry: entry && numbers(entry, table),
+    exit: numbers(exit, table),
+    event: indicator(value, deparse(status), ledger),
+  };
+}

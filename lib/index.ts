@@ -1,0 +1,66 @@
+import { type Table, tableToIPC } from 'apache-arrow';
+import { analyse } from './analysis/analyse.ts';
+import { piecesSource } from './data/source.ts';
+import { InputError } from './errors.ts';
+import { checkJob, type JobInput, withSiteName } from './job/job.ts';
+import type { Result } from './job/result.ts';
+import { modelOf } from './models/index.ts';
+import type { Summary } from './models/summary.ts';
+import { checkSummary } from './sharing/read-summary.ts';
+import { sha256 } from './store/store.ts';
+
+export { LacunaError } from './errors.ts';
+export type { JobInput as Job, Result, Summary };
+
+export interface FitOptions {
+  /** The summaries that the job needs, in place of the files that it names. */
+  summaries?: readonly Summary[];
+  /** The result does not depend on it. @default the number of processors */
+  threads?: number;
+  /** Called as the sandwich and the bootstrap proceed, with the share that is done. */
+  onProgress?(done: number): void;
+  /** Called with the summary, if the job has `share` and disclosure control lets it leave. */
+  onSummary?(summary: Summary): void;
+}
+
+/**
+ * Fits a job to an Arrow table, or to the bytes of a Parquet, Arrow or CSV file. It opens no file, so the job's paths
+ * are ignored. Input that gives no result rejects with a `LacunaError`.
+ */
+export async function fit(job: JobInput, data?: Table | Uint8Array, options: FitOptions = {}): Promise<Result> {
+  const checked = withSiteName(checkJob(job), undefined);
+  const wanted = modelOf(checked.model.type).summaries?.(checked.model) ?? [];
+  const summaries =
+    wanted.length === 0 ? [] : (options.summaries ?? []).map((summary, k) => checkSummary(summary, `summaries[${k}]`));
+  if (wanted !== 'study' && summaries.length !== wanted.length) {
+    throw new InputError(
+      'summary-absent',
+      `The job names ${wanted.length} summaries, and ${summaries.length} are given.`,
+      'Pass them as options.summaries.',
+    );
+  }
+  if (
+    options.threads !== undefined &&
+    !(Number.isInteger(options.threads) && options.threads >= 1 && options.threads <= 256)
+  ) {
+    throw new InputError('bad-option', `options.threads is ${options.threads}.`, 'Give a whole number from 1 to 256.');
+  }
+  if (data !== undefined && !(data instanceof Uint8Array) && !Array.isArray(data?.batches)) {
+    throw new InputError(
+      'no-data',
+      'The data is neither an Arrow table nor the bytes of a file.',
+      'Call fit(job, table).',
+    );
+  }
+  // Going through Arrow's own format gives a table exactly the reading that a file gets.
+  const bytes = data instanceof Uint8Array ? data : data && tableToIPC(data, 'stream');
+  const origin = { jobHash: sha256(JSON.stringify(job)), dataHash: bytes && sha256(bytes) };
+  const { result, summary } = await analyse(
+    { job: checked, data: bytes && [piecesSource('data', [bytes])], summaries },
+    origin,
+    options,
+  );
+  if (summary) options.onSummary?.(summary);
+  // As result.json has it, without keys that are undefined.
+  return JSON.parse(JSON.stringify(result));
+}

@@ -1,0 +1,35 @@
+import erfc from '@stdlib/math-base-special-erfc';
+import erfcinv from '@stdlib/math-base-special-erfcinv';
+import gammainc from '@stdlib/math-base-special-gammainc';
+
+export function normalCdf(z: number): number {
+  return erfc(-z / Math.SQRT2) / 2;
+}
+
+export function normalQuantile(p: number): number {
+  return -Math.SQRT2 * erfcinv(2 * p);
+}
+
+/** P(χ² > statistic). */
+export function chiSquareTail(statistic: number, df: number): number {
+  return statistic > 0 ? gammainc(statistic / 2, df / 2, true, true) : 1;
+}
+
+export function expit(eta: number): number {
+  return 1 / (1 + Math.exp(-eta));
+}
+
+/** R's default quantile (type 7) of sorted values. */
+export function quantile(sorted: ArrayLike<number>, p: number): number {
+  const at = (sorted.length - 1) * p;
+  const below = Math.floor(at);
+  return sorted[below] + (at - below) * (sorted[Math.ceil(at)] - sorted[below]);
+}
+
+export function standardDeviation(values: ArrayLike<number> & Iterable<number>): number {
+  let mean = 0;
+  for (const value of values) mean += value / values.length;
+  let squares = 0;
+  for (const value of values) squares += (value - mean) ** 2;
+  return Math.sqrt(squares / (values.length - 1));
+}

@@ -1,0 +1,180 @@
+import { CholeskyDecomposition, EigenvalueDecomposition, Matrix } from 'ml-matrix';
+
+export type Vector = Float64Array;
+/** A small matrix as plain data, which can go to another thread or function. */
+export type Rows = number[][];
+
+export function dot(a: ArrayLike<number>, b: ArrayLike<number>): number {
+  let sum = 0;
+  for (let j = 0; j < a.length; j++) sum += a[j] * b[j];
+  return sum;
+}
+
+export function total(values: ArrayLike<number>): number {
+  let sum = 0;
+  for (let i = 0; i < values.length; i++) sum += values[i];
+  return sum;
+}
+
+export function largest(values: ArrayLike<number>): number {
+  let most = 0;
+  for (let i = 0; i < values.length; i++) most = Math.max(most, Math.abs(values[i]));
+  return most;
+}
+
+/** a + t b. */
+export function plus(a: Vector, b: ArrayLike<number>, t = 1): Vector {
+  return a.map((value, j) => value + t * b[j]);
+}
+
+export function concat(parts: readonly ArrayLike<number>[]): Vector {
+  const out = new Float64Array(total(parts.map((part) => part.length)));
+  let at = 0;
+  for (const part of parts) {
+    out.set(part, at);
+    at += part.length;
+  }
+  return out;
+}
+
+/** A v. */
+export function times(a: Rows, v: ArrayLike<number>): Vector {
+  const out = new Float64Array(a.length);
+  for (let j = 0; j < a.length; j++) out[j] = dot(a[j], v);
+  return out;
+}
+
+/** A'v. */
+export function transposeTimes(a: Rows, v: ArrayLike<number>): Vector {
+  const out = new Float64Array(a[0].length);
+  for (let j = 0; j < a.length; j++) for (let k = 0; k < out.length; k++) out[k] += a[j][k] * v[j];
+  return out;
+}
+
+export function asColumn(v: ArrayLike<number>): Matrix {
+  return Matrix.columnVector(Array.from(v));
+}
+
+export function asVector(m: Matrix): Vector {
+  return Float64Array.from(m.to1DArray());
+}
+
+export function symmetrise(a: Matrix): Matrix {
+  return Matrix.add(a, a.transpose()).mul(0.5);
+}
+
+/** A B A'. */
+export function congruence(a: Matrix, b: Matrix): Matrix {
+  return symmetrise(a.mmul(b).mmul(a.transpose()));
+}
+
+/** diag(s) A diag(s). */
+export function scaleBoth(a: Matrix, s: ArrayLike<number>): Matrix {
+  const out = new Matrix(a.rows, a.columns);
+  for (let j = 0; j < a.rows; j++) for (let k = 0; k < a.columns; k++) out.set(j, k, a.get(j, k) * (s[j] * s[k]));
+  return out;
+}
+
+export function blockDiagonal(blocks: readonly Matrix[]): Matrix {
+  const size = total(blocks.map((block) => block.rows));
+  const out = new Matrix(size, size);
+  let at = 0;
+  for (const block of blocks) {
+    out.setSubMatrix(block, at, at);
+    at += block.rows;
+  }
+  return out;
+}
+
+export function stackRows(blocks: readonly Matrix[]): Matrix {
+  return new Matrix(blocks.flatMap((block) => block.to2DArray()));
+}
+
+export function eigen(symmetric: Matrix): { values: number[]; vectors: Matrix } {
+  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(symmetric, { assumeSymmetric: true });
+  return { values: realEigenvalues, vectors: eigenvectorMatrix };
+}
+
+/** V f(Λ) V' B, for a symmetric matrix V Λ V'. */
+export function spectralTimes(
+  { values, vectors }: ReturnType<typeof eigen>,
+  f: (value: number) => number,
+  b: Matrix,
+): Matrix {
+  return vectors.mmul(vectors.transpose().mmul(b).mulColumnVector(values.map(f)));
+}
+
+/** The Cholesky decomposition of a symmetric matrix and its least pivot, if it is positive definite. */
+export function cholesky(symmetric: Matrix): { decomposition: CholeskyDecomposition; pivot: number } | undefined {
+  const decomposition = new CholeskyDecomposition(symmetric);
+  if (!decomposition.isPositiveDefinite()) return undefined;
+  return { decomposition, pivot: Math.min(...decomposition.lowerTriangularMatrix.diag()) ** 2 };
+}
+
+export interface Precision {
+  rank: number;
+  /** Ω⁻¹ B. */
+  solve(b: Matrix): Matrix;
+}
+
+const NEGLIGIBLE_EIGENVALUE = 1e-10;
+
+/** The inverse of a symmetric matrix on the span of its eigenvalues above 1e-10 of the largest. It reports its rank. */
+export function truncatedInverse(symmetric: Matrix, floor = 0): Precision {
+  // Far from singular, Cholesky gives the same answer in a fraction of the time.
+  const quick = cholesky(symmetric);
+  if (quick && quick.pivot > Math.max(1e-6 * largest(symmetric.diag()), 1e4 * floor)) {
+    return { rank: symmetric.rows, solve: (b) => quick.decomposition.solve(b) };
+  }
+  const spectrum = eigen(symmetric);
+  const least = Math.max(floor, NEGLIGIBLE_EIGENVALUE * largest(spectrum.values));
+  return {
+    rank: spectrum.values.filter((value) => value > least).length,
+    solve: (b) => spectralTimes(spectrum, (value) => (value > least ? 1 / value : 0), b),
+  };
+}
+
+/** The inverse of a covariance, taken on the correlation scale so that the rank does not depend on units. */
+export function precisionOf(covariance: Matrix): Precision {
+  const scale = covariance.diag().map((variance) => (variance > 0 ? 1 / Math.sqrt(variance) : 0));
+  const { rank, solve } = truncatedInverse(scaleBoth(symmetrise(covariance), scale));
+  return { rank, solve: (b) => solve(b.clone().mulColumnVector(scale)).mulColumnVector(scale) };
+}
+
+/** A matrix L with L L' = Σ, for drawing from N(0, Σ). */
+export function covarianceRoot(covariance: Matrix): Matrix {
+  const spread = covariance.diag().map(Math.sqrt);
+  const { values, vectors } = eigen(
+    scaleBoth(
+      symmetrise(covariance),
+      spread.map((s) => (s > 0 ? 1 / s : 0)),
+    ),
+  );
+  return vectors.mulRowVector(values.map((value) => Math.sqrt(Math.max(value, 0)))).mulColumnVector(spread);
+}
+
+/** An orthonormal basis that grows a vector at a time, by Gram-Schmidt taken twice. */
+export class Span {
+  readonly basis: Vector[] = [];
+
+  /** What is left of v outside the span. */
+  residual(v: ArrayLike<number>): Vector {
+    const rest = Float64Array.from(v);
+    for (let pass = 0; pass < 2; pass++) {
+      for (const q of this.basis) {
+        const along = dot(q, rest);
+        for (let i = 0; i < rest.length; i++) rest[i] -= along * q[i];
+      }
+    }
+    return rest;
+  }
+
+  /** Adds v, unless it lies in the span to within a relative `tolerance`. */
+  add(v: ArrayLike<number>, tolerance = 1e-9): boolean {
+    const rest = this.residual(v);
+    const length = Math.sqrt(dot(rest, rest));
+    if (!(length > tolerance * Math.sqrt(dot(v, v)))) return false;
+    this.basis.push(rest.map((value) => value / length));
+    return true;
+  }
+}

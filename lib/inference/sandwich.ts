@@ -1,0 +1,77 @@
+import { Matrix } from 'ml-matrix';
+import { allocateColumns, type Columns, crossProduct, multiply, rowRange } from '../kernels/columns.ts';
+import type { Heap } from '../kernels/heap.ts';
+import { congruence, type Rows, type Vector } from './linear.ts';
+
+/**
+ * Writes the influence rows ψ of units `from` to `to` into `out`, which arrives zeroed, and may change `counts`, how
+ * many times each row counts, from 1. `from` is a multiple of 16.
+ */
+export type Influence = (from: number, to: number, out: Columns, counts: Float64Array) => void;
+
+/** V = B (Σ ψ⊗2 + extra) B'. */
+export interface Sandwich {
+  /** The number of influence rows. */
+  units: number;
+  /** B: a row for each parameter on the scale that is reported, and a column for each entry of ψ. */
+  bread: Rows;
+  /** A part of the meat that is no sum over units. */
+  extraMeat?: Rows;
+}
+
+/** The most rows that an `Influence` is asked for at once. */
+export const INFLUENCE_ROWS = 2048;
+const BLOCK_ROWS = 8 * INFLUENCE_ROWS;
+
+/** The blocks depend on the fit alone and are summed in order, so sharding them cannot change a bit. */
+export function blockCount({ units, bread }: Sandwich): number {
+  const affordable = Math.max(1, Math.floor(2 ** 22 / bread[0].length ** 2));
+  return Math.min(Math.ceil(units / BLOCK_ROWS), 64, affordable);
+}
+
+/** Each block gives Σ ψ⊗2, then Σ (Bψ)³ for each of the first `skewed` parameters. */
+export function blockSummer(
+  heap: Heap,
+  sandwich: Sandwich,
+  influence: Influence,
+  skewed: number,
+): (block: number) => Vector {
+  const { units, bread } = sandwich;
+  const k = bread[0].length;
+  const buffer = allocateColumns(heap, INFLUENCE_ROWS, k);
+  const counts = heap.f64(INFLUENCE_ROWS);
+  const projected = heap.f64(INFLUENCE_ROWS);
+  const size = Math.ceil(units / blockCount(sandwich) / INFLUENCE_ROWS) * INFLUENCE_ROWS;
+  return (block) => {
+    const meat = new Matrix(k, k);
+    const sums = new Float64Array(k * k + skewed);
+    for (let from = block * size; from < Math.min(units, (block + 1) * size); from += INFLUENCE_ROWS) {
+      const rows = rowRange(buffer, 0, Math.min(INFLUENCE_ROWS, units - from));
+      buffer.data.fill(0);
+      influence(from, from + rows.rows, rows, counts.fill(1));
+      meat.add(crossProduct(heap, rows, rows, counts));
+      for (let j = 0; j < skewed; j++) {
+        multiply(heap, rows, bread[j], projected);
+        for (let i = 0; i < rows.rows; i++) sums[k * k + j] += counts[i] * projected[i] * projected[i] * projected[i];
+      }
+    }
+    sums.set(meat.to1DArray());
+    return sums;
+  };
+}
+
+/** The covariance, and BCa's acceleration Σ L³ / (6 V^1.5) for the parameters whose third moments were summed. */
+export function mergeBlocks(
+  { bread, extraMeat }: Sandwich,
+  blocks: readonly Vector[],
+): { covariance: Rows; acceleration: number[] } {
+  const k = bread[0].length;
+  const sums = new Float64Array(blocks[0]?.length ?? k * k);
+  for (const block of blocks) for (let j = 0; j < sums.length; j++) sums[j] += block[j];
+  const meat = Matrix.from1DArray(k, k, sums.subarray(0, k * k));
+  const covariance = congruence(new Matrix(bread), extraMeat ? meat.add(new Matrix(extraMeat)) : meat).to2DArray();
+  return {
+    covariance,
+    acceleration: Array.from(sums.subarray(k * k), (cubes, j) => cubes / (6 * covariance[j][j] ** 1.5)),
+  };
+}

@@ -1,0 +1,68 @@
+import * as z from 'zod';
+import { levelOf } from '../data/factor.ts';
+import { InputError, quote } from '../errors.ts';
+import { LIMITS } from '../limits.ts';
+import { levels, name, value } from '../models/common/schema.ts';
+import { modelSchema } from '../models/index.ts';
+import { parseJson, validate } from './json.ts';
+
+const distinctLevels = levels.refine((list) => new Set(list.map(levelOf)).size === list.length, {
+  message: 'lists a level twice',
+});
+
+export const jobSchema = z
+  .strictObject({
+    $schema: z.string().optional(),
+    data: z.string().min(1).optional().describe('A file or a folder of part files, relative to the job.'),
+    missing: z
+      .union(
+        [z.array(value), z.record(z.string(), z.array(value))],
+        'must be a list of values, or an object of such lists by column',
+      )
+      .optional()
+      .describe('Values that mean missing.'),
+    factors: z.record(z.string(), distinctLevels).optional().describe("Each factor's levels, reference first."),
+    model: modelSchema,
+    confidence: z.number().gt(0).lt(1).default(0.95),
+    bootstrap: z
+      .strictObject({
+        replicates: z.int().min(2).max(LIMITS.replicates).default(1000),
+        seed: z.int().default(1),
+        interval: z.enum(['percentile', 'bca']).default('percentile'),
+      })
+      .optional(),
+    share: z
+      .strictObject({
+        study: name,
+        site: z.union([name, z.literal('{name}')], 'must be up to 64 letters, digits, "-" and "_", or "{name}"'),
+        minCount: z.int().min(0).default(11),
+      })
+      .optional(),
+  })
+  .meta({ title: 'lacuna job' });
+
+export type Job = z.output<typeof jobSchema>;
+/** A job as it is written, before defaults are filled in. */
+export type JobInput = z.input<typeof jobSchema>;
+
+export function checkJob(value: unknown): Job {
+  return validate(jobSchema, value, 'The job', 'bad-job');
+}
+
+export async function readJob(bytes: Uint8Array, fileName: string): Promise<Job> {
+  return checkJob(await parseJson(bytes, fileName));
+}
+
+/** The job with `{name}` replaced by the data's name, less its extensions. */
+export function withSiteName(job: Job, dataName: string | undefined): Job {
+  if (job.share?.site !== '{name}') return job;
+  const site = (dataName ?? '').replace(/^.*[/\\]/, '').replace(/(\.[^.]+)?(\.gz)?$/i, '');
+  if (!name.safeParse(site).success) {
+    throw new InputError(
+      'bad-site',
+      `share.site is "{name}", but the data's name ${quote(site)} cannot name a site.`,
+      'Name the file with letters, digits, "-" and "_" alone, or give share.site outright.',
+    );
+  }
+  return { ...job, share: { ...job.share, site } };
+}

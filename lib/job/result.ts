@@ -1,0 +1,43 @@
+import * as z from 'zod';
+import { coefficientSchema, findingsSchema } from '../models/findings.ts';
+import { modelSchema } from '../models/index.ts';
+
+const counts = z.record(z.string(), z.number());
+
+export const resultSchema = z
+  .object({
+    format: z.literal('lacuna-result'),
+    version: z.literal(1),
+    model: modelSchema,
+    confidence: z.number(),
+    rows: z.object({
+      read: z.number(),
+      used: z.number(),
+      dropped: counts.describe('By cause. A row counts once, under its first cause.'),
+      missing: counts.describe('By column, among the rows read.'),
+      counts: counts.describe('What the rows used consist of.'),
+    }),
+    coefficients: z.array(coefficientSchema),
+    covariance: z.array(z.array(z.number())),
+    ...findingsSchema.shape,
+    bootstrap: z
+      .object({ replicates: z.number(), failed: z.number(), seed: z.number(), interval: z.enum(['percentile', 'bca']) })
+      .optional(),
+    warnings: z.array(z.object({ code: z.string(), message: z.string() })),
+    provenance: z
+      .object({
+        version: z.string(),
+        jobHash: z.string(),
+        dataHash: z.string().optional(),
+        summaryHashes: z.array(z.string()).optional(),
+        run: z.string().optional(),
+        iterations: z.number(),
+        seconds: z.record(z.string(), z.number()),
+      })
+      .describe('Nothing outside this varies between two runs of the same input.'),
+  })
+  .meta({ title: 'lacuna result' });
+
+export type Result = z.output<typeof resultSchema>;
+/** What identifies a run's input. */
+export type Origin = Omit<Result['provenance'], 'version' | 'iterations' | 'seconds'>;

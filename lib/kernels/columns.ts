@@ -1,0 +1,161 @@
+import { Matrix } from 'ml-matrix';
+import { address, type Heap, padded } from './heap.ts';
+
+/** A tall matrix in the heap, by columns: entry (i, j) is `data[j * stride + i]`. Rows past `rows` are zero. */
+export interface Columns {
+  rows: number;
+  cols: number;
+  stride: number;
+  data: Float64Array;
+}
+
+type Kernels = Record<
+  | 'multiply'
+  | 'crossVector'
+  | 'crossProduct'
+  | 'transformUpper'
+  | 'product'
+  | 'extent'
+  | 'rescale'
+  | 'expAll'
+  | 'logAll'
+  | 'expitAll',
+  (...parameters: number[]) => void
+>;
+
+/** As in the kernels. */
+export const TILE = 256;
+
+export function allocateColumns(heap: Heap, rows: number, cols: number): Columns {
+  // An odd multiple of 16, so that the columns of a tile do not compete for one cache set.
+  const stride = padded(rows) | 16;
+  return { rows, cols, stride, data: heap.f64(stride * cols) };
+}
+
+export function column(x: Columns, j: number): Float64Array {
+  return x.data.subarray(j * x.stride, j * x.stride + x.rows);
+}
+
+/** A view of rows `from` to `to`. Each is a multiple of 16, unless `to` is the last row. */
+export function rowRange(x: Columns, from: number, to: number): Columns {
+  return { ...x, rows: to - from, data: x.data.subarray(from) };
+}
+
+/** A view of columns `from` to `to`. */
+export function columnRange(x: Columns, from: number, to: number): Columns {
+  return { ...x, cols: to - from, data: x.data.subarray(from * x.stride, to * x.stride) };
+}
+
+/** A copy of the given rows. */
+export function gatherRows(heap: Heap, x: Columns, rows: Int32Array): Columns {
+  const out = allocateColumns(heap, rows.length, x.cols);
+  for (let j = 0; j < x.cols; j++) {
+    const source = column(x, j);
+    const target = column(out, j);
+    for (let i = 0; i < rows.length; i++) target[i] = source[rows[i]];
+  }
+  return out;
+}
+
+// Below, a vector with one entry per row must come from the heap. Parameter-sized vectors may come from anywhere.
+
+/** out = X β + offset. */
+export function multiply(
+  heap: Heap,
+  x: Columns,
+  beta: ArrayLike<number>,
+  out: Float64Array,
+  offset?: Float64Array,
+): Float64Array {
+  const scratch = heap.scratch(x.cols);
+  scratch.set(beta);
+  heap
+    .kernels<Kernels>()
+    .multiply(address(x.data), x.stride * 8, padded(x.rows), x.cols, address(scratch), address(offset), address(out));
+  return out;
+}
+
+/** X'r. */
+export function crossVector(heap: Heap, x: Columns, r: Float64Array): Float64Array {
+  const out = heap.scratch(x.cols).fill(0, 0, x.cols);
+  heap.kernels<Kernels>().crossVector(address(x.data), x.stride * 8, padded(x.rows), x.cols, address(r), address(out));
+  return out.slice(0, x.cols);
+}
+
+/** A' diag(w) B. With the same object for A and B it does half the work. */
+export function crossProduct(heap: Heap, a: Columns, b: Columns, w?: Float64Array): Matrix {
+  const size = a.cols * b.cols;
+  const scratch = heap.scratch(3 * TILE + size);
+  const out = scratch.subarray(3 * TILE, 3 * TILE + size).fill(0);
+  const symmetric = a === b;
+  heap
+    .kernels<Kernels>()
+    .crossProduct(
+      address(a.data),
+      a.stride * 8,
+      a.cols,
+      address(b.data),
+      b.stride * 8,
+      b.cols,
+      padded(a.rows),
+      address(w),
+      Number(symmetric),
+      address(scratch),
+      address(out),
+    );
+  return symmetric ? fromLowerTriangle(out, a.cols) : Matrix.from1DArray(a.cols, b.cols, out);
+}
+
+/** The symmetric matrix whose lower triangle a kernel wrote, by rows. */
+export function fromLowerTriangle(values: Float64Array, size: number): Matrix {
+  const matrix = new Matrix(size, size);
+  for (let j = 0; j < size; j++) {
+    for (let k = 0; k <= j; k++) matrix.set(j, k, values[j * size + k]).set(k, j, values[j * size + k]);
+  }
+  return matrix;
+}
+
+/** X ← X T, for an upper triangular T. */
+export function transformUpper(heap: Heap, x: Columns, t: Matrix): void {
+  const scratch = heap.scratch(x.cols * x.cols);
+  scratch.set(t.transpose().to1DArray());
+  heap.kernels<Kernels>().transformUpper(address(x.data), x.stride * 8, padded(x.rows), x.cols, address(scratch));
+}
+
+/** out = diag(r) X. Influence rows are often a residual times the covariates. */
+export function scaleRows(heap: Heap, x: Columns, r: Float64Array, out: Columns): void {
+  const { product } = heap.kernels<Kernels>();
+  for (let j = 0; j < x.cols; j++) {
+    product(address(x.data) + j * x.stride * 8, address(r), padded(x.rows), address(out.data) + j * out.stride * 8);
+  }
+}
+
+export function extent(heap: Heap, values: Float64Array): { sum: number; least: number; greatest: number } {
+  const out = heap.scratch(3);
+  heap.kernels<Kernels>().extent(address(values), values.length, address(out));
+  return { sum: out[0], least: out[1], greatest: out[2] };
+}
+
+/** values ← (values − centre) factor. */
+export function rescale(heap: Heap, values: Float64Array, centre: number, factor: number): void {
+  heap.kernels<Kernels>().rescale(address(values), values.length, centre, factor);
+}
+
+function elementwise(kernel: 'expAll' | 'logAll' | 'expitAll') {
+  return (heap: Heap, values: Float64Array): Float64Array => {
+    const even = values.length - (values.length % 2);
+    const apply = heap.kernels<Kernels>()[kernel];
+    apply(address(values), even, address(values));
+    if (even < values.length) {
+      // The odd one goes through the scratch space, so that the entry after it stays as it is.
+      const pair = heap.scratch(2).fill(values[even], 0, 2);
+      apply(address(pair), 2, address(pair));
+      values[even] = pair[0];
+    }
+    return values;
+  };
+}
+
+export const expInPlace = elementwise('expAll');
+export const logInPlace = elementwise('logAll');
+export const expitInPlace = elementwise('expitAll');

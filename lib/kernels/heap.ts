@@ -1,0 +1,134 @@
+import { readFileSync } from 'node:fs';
+import { InputError } from '../errors.ts';
+import { builtFile } from '../package.ts';
+
+const PAGE = 65_536;
+const MOST_PAGES = 65_536;
+/** The kernels' constants lie below this address, which holds the first free 64-byte line. */
+const TOP = PAGE - 64;
+const LINE = 64;
+/** A larger heap is left to the garbage collector, so that its memory goes back to the system. */
+const REUSABLE_BYTES = 64 * 2 ** 20;
+
+/** Kernels step through rows 16 at a time, so arrays have room, zeroed, up to the next multiple. */
+export function padded(rows: number): number {
+  return Math.ceil(rows / 16) * 16;
+}
+
+/** What another thread needs to work in the same heap. */
+export interface HeapHandle {
+  memory: WebAssembly.Memory;
+  module: WebAssembly.Module;
+}
+
+let compiled: WebAssembly.Module | undefined;
+let spare: WebAssembly.Memory | undefined;
+
+/**
+ * One analysis's memory, shared by its threads, with the kernels that work on it. Its arrays are ordinary typed
+ * arrays whose `byteOffset` is their address, and they reach a worker without a copy. Nothing is freed before
+ * `release`, so allocate when setting up and never inside a pass or a replicate.
+ */
+export class Heap {
+  /** Called with the size that the heap is about to reach. It throws if the machine cannot afford that. */
+  guard?: (bytes: number) => void;
+  private readonly exports: WebAssembly.Exports;
+  private readonly top: Int32Array;
+  private scratchSpace: Float64Array = new Float64Array(0);
+
+  private constructor(readonly handle: HeapHandle) {
+    this.exports = new WebAssembly.Instance(handle.module, { env: { memory: handle.memory } }).exports;
+    this.top = new Int32Array(handle.memory.buffer, TOP, 1);
+  }
+
+  static create(): Heap {
+    compiled ??= new WebAssembly.Module(readFileSync(builtFile('kernels.wasm')));
+    const memory = spare ?? new WebAssembly.Memory({ initial: 16, maximum: MOST_PAGES, shared: true });
+    spare = undefined;
+    const heap = new Heap({ memory, module: compiled });
+    heap.top[0] = PAGE / LINE;
+    return heap;
+  }
+
+  static attach(handle: HeapHandle): Heap {
+    return new Heap(handle);
+  }
+
+  /** Ends the life of every array from this heap. */
+  release(): void {
+    if (this.bytes > REUSABLE_BYTES) return;
+    new Uint8Array(this.buffer(this.bytes), PAGE, this.bytes - PAGE).fill(0);
+    spare = this.handle.memory;
+  }
+
+  get bytes(): number {
+    return Atomics.load(this.top, 0) * LINE;
+  }
+
+  /** The exported kernels, under the signatures that the caller declares for its own. */
+  kernels<Signatures>(): Signatures {
+    return this.exports as Signatures;
+  }
+
+  f64(length: number): Float64Array {
+    const at = this.allocate(padded(length) * 8);
+    return new Float64Array(this.buffer(at + length * 8), at, length);
+  }
+
+  i32(length: number): Int32Array {
+    const at = this.allocate(padded(length) * 4);
+    return new Int32Array(this.buffer(at + length * 4), at, length);
+  }
+
+  copy(values: ArrayLike<number>): Float64Array {
+    const array = this.f64(values.length);
+    array.set(values);
+    return array;
+  }
+
+  /** This thread's working space for one kernel call. The next call overwrites it. */
+  scratch(length: number): Float64Array {
+    if (this.scratchSpace.length < length) this.scratchSpace = this.f64(Math.max(4096, 2 * length));
+    return this.scratchSpace;
+  }
+
+  private allocate(bytes: number): number {
+    const lines = Math.ceil(bytes / LINE);
+    if (this.bytes + lines * LINE >= MOST_PAGES * PAGE) throw tooLarge();
+    this.guard?.(this.bytes + lines * LINE);
+    const at = Atomics.add(this.top, 0, lines) * LINE;
+    this.buffer(at + lines * LINE);
+    return at;
+  }
+
+  /** The buffer, grown to reach `end`. Growing a shared memory leaves earlier arrays valid. */
+  private buffer(end: number): ArrayBufferLike {
+    const { memory } = this.handle;
+    if (memory.buffer.byteLength < end) {
+      // grow(0) also picks up what other threads have added.
+      const lacking = Math.ceil(end / PAGE) - memory.grow(0);
+      try {
+        if (lacking > 0) memory.grow(lacking);
+      } catch (cause) {
+        throw tooLarge(cause);
+      }
+    }
+    return memory.buffer;
+  }
+}
+
+function tooLarge(cause?: unknown): InputError {
+  return new InputError(
+    'too-large',
+    'The model needs more than the 4 GiB that its matrices may take: about 500 million rows × parameters.',
+    'Use fewer terms or fewer threads, or collapse identical rows and count them with "frequency".',
+    { cause },
+  );
+}
+
+/** An array's address for a kernel, or 0 for none. */
+export function address(array: Float64Array | Int32Array | undefined): number {
+  if (array === undefined) return 0;
+  if (!(array.buffer instanceof SharedArrayBuffer)) throw new Error('A kernel was given an array outside the heap.');
+  return array.byteOffset;
+}

@@ -1,0 +1,25 @@
+import { InputError } from './errors.ts';
+
+/** Each limit is checked before the memory that it guards is taken. */
+export const LIMITS = {
+  rows: 100_000_000,
+  columns: 100_000,
+  /** Of the columns used, as doubles. */
+  tableBytes: 2 ** 32,
+  /** Of a CSV file, or one buffer or page of another, once decompressed. */
+  decompressedBytes: 2 ** 31 - 1,
+  /** Distinct texts in one column. */
+  distinctTexts: 10_000_000,
+  jsonBytes: 2 ** 27,
+  subtypes: 4_096,
+  formulaLength: 20_000,
+  formulaNesting: 50,
+  /** Of one factor in a design matrix. Strata, sets and clusters have no limit. */
+  levels: 1_000,
+  parameters: 2_000,
+  replicates: 100_000,
+} as const;
+
+export function checkLimit(what: string, actual: number, limit: number, hint: string): void {
+  if (actual > limit) throw new InputError('too-large', `${what} is ${actual}, above the limit of ${limit}.`, hint);
+}

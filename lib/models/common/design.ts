@@ -1,0 +1,91 @@
+import type { Ledger } from '../../data/ledger.ts';
+import type { Table } from '../../data/table.ts';
+import { InputError, plural, quote } from '../../errors.ts';
+import type { Formula } from '../../formula/formula.ts';
+import {
+  type Coding,
+  codeFormula,
+  modelMatrix,
+  modelOffset,
+  observedLevels,
+  variablesOf,
+} from '../../formula/model-matrix.ts';
+import { outcomeLabel } from '../../formula/response.ts';
+import type { Expression } from '../../formula/syntax.ts';
+import { type Basis, condition } from '../../inference/conditioning.ts';
+import type { Columns } from '../../kernels/columns.ts';
+import type { Heap } from '../../kernels/heap.ts';
+
+/** A formula's conditioned design matrix. */
+export interface Design {
+  coding: Coding;
+  x: Columns;
+  basis: Basis;
+  offset?: Float64Array;
+}
+
+export function buildDesign(heap: Heap, formula: Formula, table: Table, ledger: Ledger, absorbed = false): Design {
+  return codedDesign(heap, codeFormula(formula, observedLevels(formula, table, ledger), absorbed), table, absorbed);
+}
+
+export function codedDesign(heap: Heap, coding: Coding, table: Table, absorbed = false): Design {
+  const { formula, names, columns } = coding;
+  const x = modelMatrix(heap, coding, table);
+  const intercept = absorbed ? 'absorbed' : columns[0]?.parts.length === 0 ? 'first' : 'none';
+  const basis = condition(heap, x, { names, key: formula.key, intercept });
+  return { coding, x, basis, offset: modelOffset(heap, formula, table) };
+}
+
+/** The column whose levels a variable's are: `stage` for both `stage` and `factor(stage)`. */
+export function factorColumn(expression: Expression): string | undefined {
+  if (expression.kind === 'call' && expression.callee.endsWith('factor')) return factorColumn(expression.args[0].value);
+  return expression.kind === 'name' ? expression.name : undefined;
+}
+
+/** Levels by column, as a summary gives them. */
+export function factorsOf({ formula, levels }: Coding): Map<string, string[]> {
+  const factors = new Map<string, string[]>();
+  for (const { label, expression } of variablesOf(formula)) {
+    const column = factorColumn(expression);
+    const own = levels.get(label);
+    if (column !== undefined && own) factors.set(column, own);
+  }
+  return factors;
+}
+
+/** Records the numbers of cases and controls, refuses if either is zero, and warns if they are few for the model. */
+export function tallyOutcome(
+  ledger: Ledger,
+  formula: Formula,
+  y: Float64Array,
+  parameters: number,
+  frequency?: Float64Array,
+): void {
+  let cases = 0;
+  let controls = 0;
+  for (let i = 0; i < y.length; i++) {
+    const people = frequency ? frequency[i] : 1;
+    cases += people * y[i];
+    controls += people * (1 - y[i]);
+  }
+  if (cases === 0 || controls === 0) throw oneOutcome(formula, cases === 0 ? 'case' : 'control');
+  ledger.count('cases', cases);
+  ledger.count('controls', controls);
+  warnIfSparse(ledger, Math.min(cases, controls), cases <= controls ? 'case' : 'control', parameters);
+}
+
+export function oneOutcome(formula: Formula, lacking: string): InputError {
+  return new InputError(
+    'constant-outcome',
+    `The outcome ${quote(outcomeLabel(formula))} has no ${lacking} in the rows used.`,
+    'Check its coding, and which rows were left out for missing values.',
+  );
+}
+
+export function warnIfSparse(ledger: Ledger, events: number, noun: string, parameters: number): void {
+  if (events >= 5 * parameters) return;
+  ledger.warn(
+    'sparse-data',
+    `There are only ${plural(events, noun)} for ${plural(parameters, 'coefficient')}. With fewer than five for each, estimates tend to be too far from zero and intervals too narrow.`,
+  );
+}

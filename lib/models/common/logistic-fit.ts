@@ -1,0 +1,146 @@
+import { Matrix } from 'ml-matrix';
+import { type Anchor, anchorAt, findNearbyRoots } from '../../inference/broyden.ts';
+import { type Basis, termsAlong } from '../../inference/conditioning.ts';
+import { congruence, type Rows, times, total, type Vector } from '../../inference/linear.ts';
+import { findRoot, type NoRoot, type Root, requireRoot } from '../../inference/newton.ts';
+import { expitInPlace, multiply, rowRange } from '../../kernels/columns.ts';
+import type { Heap } from '../../kernels/heap.ts';
+import { type LogisticReplicate, type LogisticRows, logisticPass, logisticScores } from '../../kernels/logistic.ts';
+
+// Logistic regression, Σ w (y − p) x = 0, as every model that has one inside it fits it.
+
+export function logisticRoot(
+  heap: Heap,
+  rows: LogisticRows,
+  scale: Vector,
+  start: Vector,
+  counts?: Int32Array,
+): Root | NoRoot {
+  const evaluate = (beta: Vector) => {
+    const { logLikelihood, score, information } = logisticPass(heap, rows, beta, counts);
+    return { score, information, objective: logLikelihood };
+  };
+  return findRoot({ evaluate, scale }, start);
+}
+
+/** From this many rows, a fit to a subsample comes first, and saves two or three passes over them all. */
+const WARM_START_ROWS = 2 ** 16;
+const SLICE = 256;
+
+export function searchLogistic(heap: Heap, rows: LogisticRows, basis: Basis): Root | NoRoot {
+  const { x, y, weights, offset } = rows;
+  const start = new Float64Array(x.cols);
+  if (basis.names[0] === '(Intercept)') {
+    let cases = 0;
+    let all = 0;
+    for (let i = 0; i < y.length; i++) {
+      cases += weights[i] * y[i];
+      all += weights[i];
+    }
+    const odds = cases > 0 && cases < all ? cases / (all - cases) : 1;
+    start[0] = (Math.log(odds) - (offset ? total(offset) / y.length : 0)) / (x.data[0] || 1);
+  }
+  const warm = x.rows >= WARM_START_ROWS ? subsampleRoot(heap, rows, basis.scale, start) : undefined;
+  const fromWarm = warm?.found ? logisticRoot(heap, rows, basis.scale, warm.estimate) : undefined;
+  return fromWarm?.found ? fromWarm : logisticRoot(heap, rows, basis.scale, start);
+}
+
+/** The fit to every sixteenth slice of rows: spread out, in case the file is sorted. */
+function subsampleRoot(
+  heap: Heap,
+  { x, y, weights, offset }: LogisticRows,
+  scale: Vector,
+  start: Vector,
+): Root | NoRoot {
+  const evaluate = (beta: Vector) => {
+    const sum = { score: new Float64Array(x.cols), information: new Matrix(x.cols, x.cols), objective: 0 };
+    const size = SLICE * Math.ceil(x.rows / 2 ** 18);
+    for (let from = 0; from + size <= x.rows; from += 16 * size) {
+      const slice = {
+        x: rowRange(x, from, from + size),
+        y: y.subarray(from),
+        weights: weights.subarray(from),
+        offset: offset?.subarray(from),
+      };
+      const { logLikelihood, score, information } = logisticPass(heap, slice, beta);
+      for (let j = 0; j < x.cols; j++) sum.score[j] += score[j];
+      sum.information.add(information);
+      sum.objective += logLikelihood;
+    }
+    return sum;
+  };
+  return findRoot({ evaluate, scale }, start);
+}
+
+export interface LogisticFit {
+  /** The root in the conditioned columns. */
+  anchor: Anchor;
+  /** The coefficients of the columns as given. */
+  estimate: Vector;
+  iterations: number;
+}
+
+/** `what` names the model in an error. */
+export function fitLogistic(
+  heap: Heap,
+  rows: LogisticRows,
+  basis: Basis,
+  what: string,
+  people = rows.x.rows,
+): LogisticFit {
+  const root = requireRoot(searchLogistic(heap, rows, basis), what, (direction) => termsAlong(basis, direction));
+  return {
+    anchor: anchorAt(root, total(rows.weights) / people),
+    estimate: times(basis.transform, root.estimate),
+    iterations: root.iterations,
+  };
+}
+
+/** T I⁻¹: the bread for influence rows in the conditioned columns. */
+export function breadOf(transform: Rows, { inverse }: Anchor): Rows {
+  return new Matrix(transform).mmul(new Matrix(inverse)).to2DArray();
+}
+
+export function modelStdErrorsOf(transform: Rows, { inverse }: Anchor): Vector {
+  return Float64Array.from(congruence(new Matrix(transform), new Matrix(inverse)).diag(), Math.sqrt);
+}
+
+/** The conditioned roots of several resamples of the same columns, or `undefined` where one has none. */
+export function refitLogistic(
+  heap: Heap,
+  replicates: LogisticReplicate[],
+  anchor: Anchor,
+  scale: Vector,
+): (Vector | undefined)[] {
+  const scores = (open: number[], points: Vector[]) =>
+    logisticScores(
+      heap,
+      open.map((r) => replicates[r]),
+      points,
+    );
+  return findNearbyRoots(anchor, replicates.length, scores).map((near, r) => {
+    if (near) return near;
+    const root = logisticRoot(heap, replicates[r].rows, scale, anchor.estimate, replicates[r].counts);
+    return root.found ? root.estimate : undefined;
+  });
+}
+
+/** out = expit(Xβ + offset). */
+export function fitted(
+  heap: Heap,
+  { x, offset }: Pick<LogisticRows, 'x' | 'offset'>,
+  beta: Vector,
+  out: Float64Array,
+): Float64Array {
+  return expitInPlace(heap, multiply(heap, x, beta, out, offset).subarray(0, x.rows));
+}
+
+/** How many replicates to hold at once: enough to share a trip through the data, within 32 MB of counts. */
+export function batchSize(rows: number): number {
+  return Math.max(1, Math.min(8, Math.floor(2 ** 23 / rows)));
+}
+
+/** The second derivative of expit, from its value. */
+export function bend(p: number): number {
+  return p * (1 - p) * (1 - 2 * p);
+}

@@ -1,0 +1,170 @@
+import { asFactor, levelOf, parseDecimal, usedLevels } from '../../data/factor.ts';
+import type { Ledger } from '../../data/ledger.ts';
+import { type Column, type Table, withColumns } from '../../data/table.ts';
+import { InputError, quote, quoteAll } from '../../errors.ts';
+import { evaluate } from '../../formula/evaluate.ts';
+import { type Formula, readFormula, type Variable } from '../../formula/formula.ts';
+import { type Coding, codeFormula, type DesignColumn, variablesOf } from '../../formula/model-matrix.ts';
+import { outcomeLabel } from '../../formula/response.ts';
+import { columnKey, parseColumnName } from '../../formula/term-names.ts';
+import type { Summary } from '../summary.ts';
+import { factorColumn } from './design.ts';
+
+// What a summary's coefficients mean, worked out from their names and never from their positions.
+
+export function siteError({ site }: Pick<Summary, 'site'>, code: string, problem: string, hint: string): InputError {
+  return new InputError(code, `Site ${quote(site)} ${problem}.`, hint);
+}
+
+export function siteFormula(summary: Summary): Formula {
+  const key = `The formula of site ${quote(summary.site)}`;
+  return readFormula(summary.model.formula, key, { dot: [], response: 'required', strata: true, offset: true });
+}
+
+export function requireOutcome(summary: Summary, outcome: string): void {
+  const own = outcomeLabel(siteFormula(summary));
+  if (own !== outcome) {
+    throw siteError(
+      summary,
+      'different-outcome',
+      `modelled the outcome ${quote(own)}, not ${quote(outcome)}`,
+      'If it is the same outcome, give it the same name in both formulas.',
+    );
+  }
+}
+
+export function declaredLevels(summary: Summary, { expression }: Variable): string[] | undefined {
+  const column = factorColumn(expression);
+  return column !== undefined && summary.factors && Object.hasOwn(summary.factors, column)
+    ? summary.factors[column].map(levelOf)
+    : undefined;
+}
+
+export function parseSiteColumns(summary: Summary, formula: Formula, names = summary.terms): DesignColumn[] {
+  const allows = (variable: Variable, level?: string) =>
+    declaredLevels(summary, variable)?.includes(level as string) ?? true;
+  return names.map((name) => {
+    const column = parseColumnName(formula, name, allows);
+    if (column) return column;
+    throw siteError(
+      summary,
+      'unknown-term',
+      `has the term ${quote(name)}, which its formula and factors do not give`,
+      'Name terms as R does: the column and then the level, as in "stage2".',
+    );
+  });
+}
+
+/** The levels of a variable that have a coefficient. */
+export function namedLevels(columns: readonly DesignColumn[], label: string): string[] {
+  const levels = columns.flatMap(({ parts }) =>
+    parts.flatMap(({ variable, level }) => (variable.label === label && level !== undefined ? [level] : [])),
+  );
+  return [...new Set(levels)];
+}
+
+/** The levels that a site saw, reference first. Where it declares none, its reference is the `known` level that has no term. */
+export function siteLevels(
+  summary: Summary,
+  variable: Variable,
+  named: string[],
+  known: () => string[],
+  ledger: Ledger,
+): string[] {
+  const declared = declaredLevels(summary, variable);
+  const candidates = declared ?? known();
+  const unnamed = candidates.filter((level) => !named.includes(level));
+  if (unnamed.length === 0) return [...new Set([...candidates, ...named])];
+  if (!declared && unnamed.length > 1) {
+    const problem = `has no term for ${quote(variable.label)} at ${quoteAll(unnamed)}, and does not say which is its reference`;
+    if (unnamed[0] !== candidates[0])
+      throw siteError(
+        summary,
+        'unknown-reference',
+        problem,
+        'Add "factors" to its summary, with the levels that it saw, reference first.',
+      );
+    ledger.warn(
+      'reference-assumed',
+      `Site ${quote(summary.site)} ${problem}. It is taken to be ${quote(unnamed[0])}, and the rest as never seen there. Add "factors" to its summary to confirm.`,
+    );
+  }
+  return [unnamed[0], ...named];
+}
+
+/** Refuses a summary whose terms are not exactly those of its model. */
+export function requireTerms(
+  summary: Summary,
+  given: readonly DesignColumn[],
+  expected: readonly DesignColumn[],
+): void {
+  const lacking = (some: readonly DesignColumn[], others: readonly DesignColumn[]) => {
+    const keys = new Set(others.map(({ parts }) => columnKey(parts)));
+    return some.filter(({ parts }) => !keys.has(columnKey(parts))).map(({ name }) => name);
+  };
+  const [absent, extra] = [lacking(expected, given), lacking(given, expected)];
+  if (absent.length === 0 && given.length === expected.length) return;
+  const problem =
+    absent.length > 0
+      ? `lacks the coefficient ${quoteAll(absent)} of its formula`
+      : `has a repeated or extra coefficient${extra.length > 0 ? `, ${quoteAll(extra)}` : ''}`;
+  throw siteError(
+    summary,
+    'terms-mismatch',
+    problem,
+    'A summary lists each coefficient of its model once, the intercept too. Check its "terms" and "factors".',
+  );
+}
+
+/** A summary's own coding, and a view of the table that the coding applies to. */
+export function siteCoding(summary: Summary, table: Table, ledger: Ledger): { coding: Coding; view: Table } {
+  const formula = siteFormula(summary);
+  if (formula.strata.length + formula.offsets.length > 0) {
+    throw siteError(
+      summary,
+      'unusable-summary',
+      'has strata() or offset() in its formula',
+      'Only a plain logistic model can be carried over to other rows.',
+    );
+  }
+  const columns = parseSiteColumns(summary, formula);
+  const variables = variablesOf(formula);
+  // A site may have used as a trend a column that is a factor here.
+  const asFactors = variables
+    .filter(({ label }) => namedLevels(columns, label).length > 0)
+    .map(({ expression }) => factorColumn(expression));
+  const view = withColumns(
+    table,
+    formula.covariates.flatMap((name) => (asFactors.includes(name) ? [] : numericVersion(name, table))),
+  );
+
+  const levels = new Map<string, string[]>();
+  for (const variable of variables) {
+    const named = namedLevels(columns, variable.label);
+    const known = () => usedLevels(asFactor(evaluate(variable.expression, view)));
+    if (named.length === 0) continue;
+    const own = siteLevels(summary, variable, named, known, ledger);
+    const absent = own.filter((level) => !known().includes(level));
+    if (absent.length > 0) {
+      throw siteError(
+        summary,
+        'unknown-level',
+        `has ${quote(variable.label)} at ${quoteAll(absent)}, which no row of the data has`,
+        `The data has ${quoteAll(known())}. Spell the levels alike, and include rows at every level.`,
+      );
+    }
+    levels.set(variable.label, own);
+  }
+  requireTerms(summary, columns, codeFormula(formula, levels).columns);
+  // The intercept goes first, where conditioning looks for it.
+  const ordered = columns.toSorted((a, b) => Math.sign(a.parts.length) - Math.sign(b.parts.length));
+  return { coding: { formula, columns: ordered, names: ordered.map(({ name }) => name), levels }, view };
+}
+
+function numericVersion(name: string, table: Table): [string, Column][] {
+  const column = table.column(name);
+  if (column.kind !== 'factor') return [];
+  const numbers = column.levels.map(parseDecimal);
+  if (numbers.some(Number.isNaN)) return [];
+  return [[name, { kind: 'number', values: Float64Array.from(column.codes, (code) => numbers[code] ?? Number.NaN) }]];
+}

@@ -1,0 +1,74 @@
+import type * as z from 'zod';
+import type { Ledger } from '../data/ledger.ts';
+import type { Table } from '../data/table.ts';
+import type { Replicator } from '../inference/bootstrap.ts';
+import type { Rows, Vector } from '../inference/linear.ts';
+import type { Influence, Sandwich } from '../inference/sandwich.ts';
+import type { Heap } from '../kernels/heap.ts';
+import type { Count } from './common/counts.ts';
+import type { Findings } from './findings.ts';
+import type { Summary } from './summary.ts';
+
+export interface Inputs {
+  /** The columns that `Model.columns` asked for. */
+  table: Table;
+  /** Every column of the file: what "." ranges over. */
+  available: readonly string[];
+  summaries: readonly Summary[];
+  /** The job's declared levels. */
+  factors: ReadonlyMap<string, string[]>;
+  heap: Heap;
+  ledger: Ledger;
+}
+
+/** A fit before its sandwich and bootstrap. All but `counts` is plain data, since it goes to other threads and machines. */
+export interface Fit<Spec = unknown, State = unknown, Notes = unknown> {
+  /** The job's model, with the defaults that depend on the data filled in. */
+  spec: Spec;
+  terms: string[];
+  estimate: Vector;
+  /** Its bread has a row for each term, then for any nuisance parameters that were estimated with them. */
+  sandwich: Sandwich;
+  /** From the inverse information, where there is a true likelihood. */
+  modelStdErrors?: Vector;
+  iterations: number;
+  /** The number of rows or people behind the estimates, and the levels of the factors: for the summary. */
+  n: number;
+  factors: Map<string, string[]>;
+  /** The counts that a summary could reveal. They are tabulated only if one is shared. */
+  counts(): Iterable<Count>;
+  /** What `influence` and `replicator` work from: the design and the root. */
+  state: State;
+  /** What `findings` works from. It is small. */
+  notes: Notes;
+}
+
+export interface Inference {
+  estimate: Vector;
+  /** Of the terms, then of the nuisance parameters in the bread. */
+  covariance: Rows;
+  /** The normal quantile of the confidence level. */
+  z: number;
+  confidence: number;
+  /** The successful bootstrap replicates, if there are enough for intervals. */
+  replicates?: Vector[];
+}
+
+/** All that a model supplies. Solving, the sandwich, the bootstrap, sharding and reporting are generic. */
+export interface Model<Spec = unknown, State = unknown, Notes = unknown> {
+  /** The job's `model`, as a strict object with a literal `type`. */
+  schema: z.ZodType<Spec>;
+  /** The columns to read. A model without this takes no data. */
+  columns?(spec: Spec, available: readonly string[], summaries: readonly Summary[]): string[];
+  /** The paths of the summaries to read, or `study` for all that the study has. */
+  summaries?(spec: Spec): string[] | 'study';
+  /**
+   * Checks the input and builds the design. It returns the terms, and the fit still to be made, so that
+   * `lacuna check` can stop between the two.
+   */
+  prepare(spec: Spec, inputs: Inputs): { terms: string[]; used: number; fit(): Fit<Spec, State, Notes> };
+  /** These two are set up once on each thread. */
+  influence(state: State, heap: Heap): Influence;
+  replicator(state: State, heap: Heap): Replicator;
+  findings(notes: Notes, inference: Inference): Findings;
+}

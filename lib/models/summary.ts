@@ -1,0 +1,32 @@
+import * as z from 'zod';
+import { levels, name } from './common/schema.ts';
+
+const text = z.string().optional();
+
+/** The only thing that leaves a site. It is strict, so that a misspelt "covariance" is not taken as absent. */
+export const summarySchema = z
+  .strictObject({
+    $schema: text,
+    format: z.literal('lacuna-summary'),
+    version: z.literal(1),
+    site: name,
+    model: z.object({
+      type: z.string(),
+      formula: z.string(),
+      estimator: text,
+      traits: z.array(z.string()).optional(),
+      scores: z.record(z.string(), z.array(z.number())).optional(),
+      effects: text,
+      effectsByTerm: z.record(z.string(), z.string()).optional(),
+      baseline: text,
+    }),
+    factors: z.record(z.string(), levels).optional(),
+    n: z.number().positive(),
+    terms: z.array(z.string()).min(1),
+    estimate: z.array(z.number()),
+    covariance: z.array(z.array(z.number())).optional(),
+    stdError: z.array(z.number().positive()).optional(),
+  })
+  .meta({ title: 'lacuna summary' });
+
+export type Summary = z.output<typeof summarySchema>;

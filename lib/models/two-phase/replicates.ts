@@ -1,0 +1,80 @@
+import { Matrix } from 'ml-matrix';
+import { oneAtATime, type Replicator } from '../../inference/bootstrap.ts';
+import type { Anchor } from '../../inference/broyden.ts';
+import { minimise } from '../../inference/gmm.ts';
+import { precisionOf, type Rows, times, type Vector } from '../../inference/linear.ts';
+import type { Random } from '../../inference/random.ts';
+import type { Heap } from '../../kernels/heap.ts';
+import { refitLogistic } from '../common/logistic-fit.ts';
+import { resampleCells, resampleCohort } from '../sampling/resample.ts';
+import { TwoPhaseMoments } from './moments.ts';
+import { type PhaseOne, thetaDrawer } from './phase-one.ts';
+import { logisticRowsOf, type PhaseTwo } from './phase-two.ts';
+
+export interface SingleEquationState {
+  estimator: 'conditional' | 'weighted';
+  sample: PhaseTwo;
+  anchor: Anchor;
+}
+
+export interface GmmState {
+  estimator: 'gmm';
+  sample: PhaseTwo;
+  phaseOne: PhaseOne;
+  beta: Vector;
+  /** U and Ω at the estimate. */
+  values: Vector;
+  omega: Rows;
+}
+
+export function singleEquationReplicator({ estimator, sample, anchor }: SingleEquationState, heap: Heap): Replicator {
+  const { cells, cohort, basis } = sample;
+  const rowsAt = logisticRowsOf(heap, sample, estimator);
+  const counts = heap.i32(sample.x.rows);
+  const cohortCounts = new Int32Array(cohort?.cellOfRow.length ?? 0);
+  return oneAtATime((random) => {
+    const probability = cohort
+      ? resampleCohort(random, cells, cohort, cohortCounts, counts)
+      : resampleCells(random, cells, counts);
+    const root = probability && refitLogistic(heap, [{ rows: rowsAt(probability), counts }], anchor, basis.scale)[0];
+    return root && times(basis.transform, root);
+  });
+}
+
+/**
+ * A replicate keeps the original Ω, subtracts the original U(β̂), and minimises once. Iterating afresh lets a single
+ * resample wander far enough to multiply a standard error.
+ */
+export function gmmReplicator({ sample, phaseOne, beta, values, omega }: GmmState, heap: Heap): Replicator {
+  const moments = new TwoPhaseMoments(heap, sample, phaseOne);
+  const precision = precisionOf(new Matrix(omega));
+  const counts = heap.i32(sample.x.rows);
+  const resample = phaseOneResampler(heap, sample, phaseOne, counts);
+  return oneAtATime((random) => {
+    const drawn = resample(random);
+    if (!drawn) return undefined;
+    moments.use(drawn.theta, drawn.probability, counts);
+    const root = minimise(moments, precision, beta, values);
+    return root.found ? times(sample.basis.transform, root.estimate) : undefined;
+  });
+}
+
+function phaseOneResampler(
+  heap: Heap,
+  sample: PhaseTwo,
+  phaseOne: PhaseOne,
+  counts: Int32Array,
+): (random: Random) => { theta: Vector; probability: Float64Array } | undefined {
+  const { cells, cohort } = sample;
+  if (!phaseOne.cohort || !cohort) {
+    const drawTheta = thetaDrawer(heap, sample, phaseOne);
+    return (random) => ({ theta: drawTheta(random, random.poissonCounts(counts)), probability: cells.probability });
+  }
+  const { rows, anchor, scale } = phaseOne.cohort;
+  const cohortCounts = heap.i32(rows.x.rows);
+  return (random) => {
+    const probability = resampleCohort(random, cells, cohort, cohortCounts, counts);
+    const theta = probability && refitLogistic(heap, [{ rows, counts: cohortCounts }], anchor, scale)[0];
+    return probability && theta && { theta, probability };
+  };
+}

@@ -1,0 +1,95 @@
+import { posix } from 'node:path';
+import { InputError, LacunaError, quote } from '../errors.ts';
+import { type Job, readJob } from '../job/job.ts';
+import { checkLimit, LIMITS } from '../limits.ts';
+import { modelOf } from '../models/index.ts';
+import { type Entry, readCurrent, type Store } from '../store/store.ts';
+import { incomingKey, isPlainPath, JOB, studyPrefix } from './layout.ts';
+
+/** A folder's job, checked against the rules of a bucket. It has either `job` or `error`. */
+export interface FolderJob {
+  entry: Entry;
+  job?: Job;
+  error?: LacunaError;
+  /** The path within the folder that the job is limited to. */
+  data?: string;
+  takesData: boolean;
+  /** For each summary that it names, the keys where that may be. */
+  summaries: string[][] | 'study';
+}
+
+function outside(key: string, path: string, folder: string): InputError {
+  return new InputError(
+    'outside-folder',
+    `The job's ${key} ${quote(path)} is outside its folder.`,
+    `In a bucket, a job reads only ${incomingKey(folder)} and ${studyPrefix(folder)}. Put the file there.`,
+  );
+}
+
+function summaryKeys(path: string, folder: string): string[] {
+  const own = posix.join(incomingKey(folder), path);
+  const candidates = posix.isAbsolute(path)
+    ? []
+    : [own, posix.normalize(path), ...(path.includes('/') ? [] : [studyPrefix(folder) + path])];
+  const allowed = candidates.filter(
+    (key) => isPlainPath(key) && [incomingKey(folder), studyPrefix(folder)].some((prefix) => key.startsWith(prefix)),
+  );
+  if (allowed.length === 0 || path.includes('://') || path.includes('\\')) throw outside('summary', path, folder);
+  return allowed;
+}
+
+export async function readFolderJob(store: Store, folder: string): Promise<FolderJob | undefined> {
+  const head = await store.head(incomingKey(folder, JOB));
+  if (!head) return undefined;
+  let entry = head;
+  try {
+    checkLimit('The size of the job', head.size, LIMITS.jsonBytes, 'Check that it is the right file.');
+    const found = await readCurrent(store, head.key);
+    if (!found) return undefined;
+    entry = found.entry;
+    const job = await readJob(found.bytes, JOB);
+    const model = modelOf(job.model.type);
+    const data = job.data === undefined ? undefined : posix.normalize(job.data).replace(/\/$/, '');
+    if (data !== undefined && (!isPlainPath(data) || /\\|:\//.test(data)))
+      throw outside('data', job.data as string, folder);
+    const paths = model.summaries?.(job.model) ?? [];
+    return {
+      entry,
+      job,
+      data,
+      takesData: model.columns !== undefined,
+      summaries: paths === 'study' ? paths : paths.map((path) => summaryKeys(path, folder)),
+    };
+  } catch (error) {
+    if (!(error instanceof LacunaError)) throw error;
+    return { entry, error, takesData: true, summaries: [] };
+  }
+}
+
+export function readsSummaries({ summaries }: FolderJob): boolean {
+  return summaries === 'study' || summaries.length > 0;
+}
+
+/** Refuses a job whose summary would come back to it, directly or through other studies, and start it again for ever. */
+export async function refuseCycle(store: Store, folder: string, first: FolderJob): Promise<void> {
+  const reads = ({ job, summaries }: FolderJob, site: string) =>
+    summaries === 'study' ||
+    (job?.model.type !== 'two-phase' && summaries.length > 0) ||
+    summaries
+      .flat()
+      .some((key) => key.startsWith('summaries/') && (site === '{name}' || key.endsWith(`/${site}.summary.json`)));
+  const visited = new Set<string>();
+  for (let share = first.job?.share; share && readsSummaries(first) && !visited.has(share.study); ) {
+    visited.add(share.study);
+    const next: FolderJob | undefined = share.study === folder ? first : await readFolderJob(store, share.study);
+    if (!next || !reads(next, share.site)) return;
+    if (next === first) {
+      throw new InputError(
+        'share-cycle',
+        `The job's summary would come back into the study ${quote(folder)}, which it reads, and start it again.`,
+        'Remove "share", or share into a study that does not lead back to this one.',
+      );
+    }
+    share = next.job?.share;
+  }
+}

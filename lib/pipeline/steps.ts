@@ -1,0 +1,168 @@
+import type { Merged } from '../analysis/merge.ts';
+import { AwaitedInputError, LacunaError } from '../errors.ts';
+import { ERROR, type Failure, failureOf, RESULT, resultFiles } from '../report/files.ts';
+import { jsonBytes } from '../report/json.ts';
+import { readCurrent, readOwnJson, type Store } from '../store/store.ts';
+import { isCurrent, type RunInputs, resolveInputs } from './inputs.ts';
+import { runKey, SUMMARY_SUFFIX, summaryKey, type Target } from './layout.ts';
+import { mayFollow, type Status, updateStatus } from './status.ts';
+
+// The steps that begin and end a run, the same in a folder and on AWS. Each can be repeated, or run twice at once.
+
+/** How a run ended. It holds nothing from the data, so it may go into events and logs. */
+export interface Outcome extends Target {
+  /** `superseded`: its input was replaced. `absent`: there is no job or no data. */
+  state: 'succeeded' | 'failed' | 'waiting' | 'superseded' | 'absent';
+  run?: string;
+  /** Of `result.json` or `error.json`. */
+  key?: string;
+  /** Of the summary that it shares, if it has one. */
+  summaryKey?: string;
+  code?: string;
+  /** This owner wrote the status that stands, so it is the one to announce the end, or to carry on if superseded. */
+  owned: boolean;
+}
+
+/** Identifies one execution on AWS. A local run has none. */
+export type Owner = string | undefined;
+
+async function advance(
+  store: Store,
+  inputs: RunInputs,
+  next: Omit<Status, 'run'>,
+): Promise<{ status?: Status; current: boolean }> {
+  const { target, run } = inputs;
+  const wanted = { state: next.state, run, message: next.message, retryable: next.retryable, owner: next.owner };
+  let current = true;
+  const status = await updateStatus(store, target, async (present) => {
+    if (!mayFollow(present, wanted)) return undefined;
+    // The summary goes first: once the status says "succeeded", nothing will come back to finish it.
+    if (next.state === 'succeeded') await shareSummary(store, inputs);
+    current = await isCurrent(store, inputs);
+    return current ? wanted : undefined;
+  });
+  return { status, current };
+}
+
+async function shareSummary(store: Store, inputs: RunInputs): Promise<void> {
+  const { target, run, share } = inputs;
+  const own = share && (await readCurrent(store, runKey(target, run, share.site + SUMMARY_SUFFIX)));
+  while (own) {
+    const present = await readCurrent(store, summaryKey(share));
+    if (present && Buffer.compare(present.bytes, own.bytes) === 0) return;
+    if (
+      !(await isCurrent(store, inputs)) ||
+      (await store.write(summaryKey(share), [own.bytes], present?.entry ?? null))
+    )
+      return;
+  }
+}
+
+async function finish(
+  store: Store,
+  inputs: RunInputs,
+  next: Omit<Status, 'run'> & { state: Outcome['state'] },
+  code?: string,
+): Promise<Outcome> {
+  const { target, run } = inputs;
+  const { status, current } = await advance(store, inputs, next);
+  const owned = status?.run === run && status.owner === next.owner;
+  if (!current) return { ...target, run, state: 'superseded', owned: owned && status.state === 'running' };
+  const state = status?.state === 'succeeded' ? 'succeeded' : next.state;
+  const key = state === 'waiting' ? undefined : runKey(target, run, state === 'succeeded' ? RESULT : ERROR);
+  return { ...target, run, state, key, code: state === 'succeeded' ? undefined : code, owned };
+}
+
+/**
+ * Begins the run that a target's current input calls for, or gives the outcome if there is nothing to compute.
+ * `tried` picks out runs whose failure should stand for now, even if it could be retried.
+ */
+export async function claim(
+  store: Store,
+  target: Target,
+  owner?: Owner,
+  tried?: (run: string) => boolean,
+): Promise<{ inputs: RunInputs } | Outcome> {
+  for (;;) {
+    const resolved = await resolveInputs(store, target);
+    if (!resolved) return abandon(store, target, owner);
+    const { inputs, error } = resolved;
+    const outcome =
+      (await recorded(store, inputs, owner, tried?.(inputs.run))) ??
+      (error && (await fail(store, inputs, error, owner)));
+    if (outcome?.state === 'superseded') continue;
+    if (outcome) return outcome;
+    const { status, current } = await advance(store, inputs, { state: 'running', owner });
+    if (!current || !status) continue;
+    if (status.state === 'running') return { inputs };
+    if (status.state === 'waiting') return { ...target, run: inputs.run, state: 'waiting', owned: false };
+    // The run has just ended elsewhere, or someone removed its files to have it done again.
+    return (await recorded(store, inputs, owner)) ?? { inputs };
+  }
+}
+
+/** The outcome of a run that has already ended for good, with its status brought up to date. */
+async function recorded(
+  store: Store,
+  inputs: RunInputs,
+  owner: Owner,
+  anyFailure = false,
+): Promise<Outcome | undefined> {
+  const { target, run } = inputs;
+  if (await store.head(runKey(target, run, RESULT))) return succeed(store, inputs, owner);
+  const failure = await readOwnJson<Failure>(store, runKey(target, run, ERROR));
+  if (!failure || (failure.retryable && !anyFailure)) return undefined;
+  return finish(store, inputs, { state: 'failed', retryable: failure.retryable, owner }, failure.code);
+}
+
+async function succeed(store: Store, inputs: RunInputs, owner: Owner): Promise<Outcome> {
+  const error = runKey(inputs.target, inputs.run, ERROR);
+  if (await store.head(error)) await store.remove(error);
+  const { target, run, share } = inputs;
+  const shared = share && (await store.head(runKey(target, run, share.site + SUMMARY_SUFFIX)));
+  return { ...(await finish(store, inputs, { state: 'succeeded', owner })), summaryKey: shared && summaryKey(share) };
+}
+
+/** Writes a run's files, `result.json` last. Whatever is there already is the same, and stays. */
+export async function publish(store: Store, inputs: RunInputs, merged: Merged, owner?: Owner): Promise<Outcome> {
+  for (const [name, bytes] of await resultFiles(merged))
+    await store.write(runKey(inputs.target, inputs.run, name), [bytes], null);
+  return succeed(store, inputs, owner);
+}
+
+/** Records why a run has no result. */
+export async function fail(store: Store, inputs: RunInputs, error: unknown, owner?: Owner): Promise<Outcome> {
+  if (error instanceof AwaitedInputError)
+    return finish(store, inputs, { state: 'waiting', message: `${error.message} ${error.hint}`, owner }, error.code);
+  const { target, run } = inputs;
+  const failure = failureOf(error);
+  // What broke may have been a read of the replaced input.
+  if (error instanceof LacunaError || (await isCurrent(store, inputs))) {
+    const key = runKey(target, run, ERROR);
+    await store.write(
+      key,
+      [jsonBytes(failure)],
+      failure.retryable && !(await readOwnJson<Failure>(store, key))?.retryable ? null : undefined,
+    );
+  }
+  return (
+    (await recorded(store, inputs, owner)) ??
+    finish(store, inputs, { state: 'failed', retryable: true, owner }, failure.code)
+  );
+}
+
+/** For a target whose job or data has been removed: a status that says "running" would say so for ever. */
+async function abandon(store: Store, target: Target, owner: Owner): Promise<Outcome> {
+  await updateStatus(store, target, async (present) => {
+    if (present?.state !== 'running' || (await resolveInputs(store, target))) return undefined;
+    const failure: Failure = {
+      code: 'input-removed',
+      message: 'The job or the data was removed during the run.',
+      hint: 'Put it back to run again.',
+      retryable: true,
+    };
+    await store.write(runKey(target, present.run, ERROR), [jsonBytes(failure)], null);
+    return { state: 'failed', run: present.run, retryable: true, owner };
+  });
+  return { ...target, state: 'absent', owned: false };
+}

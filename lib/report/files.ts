@@ -1,0 +1,60 @@
+import type { Merged } from '../analysis/merge.ts';
+import { Breakdown, CapacityError, LacunaError } from '../errors.ts';
+import { jsonBytes } from './json.ts';
+
+export const RESULT = 'result.json';
+export const ERROR = 'error.json';
+export const REPORT = 'report.html';
+/** Every file that a run can write, besides its summary. */
+export const RUN_FILES = [RESULT, ERROR, REPORT, 'coefficients.parquet', 'coefficients.csv', 'replicates.parquet'];
+
+/** A run's files by name, `result.json` last: where that is, the rest are. */
+export async function resultFiles({ result, replicates, summary }: Merged): Promise<Map<string, Uint8Array>> {
+  const [tables, { reportPage }] = await Promise.all([import('./tables.ts'), import('./html/page.ts')]);
+  const { coefficients } = result;
+  const files = new Map([
+    ['coefficients.parquet', tables.coefficientsParquet(coefficients)],
+    ['coefficients.csv', tables.coefficientsCsv(coefficients)],
+    [REPORT, Buffer.from(reportPage(result))],
+  ]);
+  if (replicates)
+    files.set(
+      'replicates.parquet',
+      tables.replicatesParquet(
+        coefficients.map(({ term }) => term),
+        replicates,
+      ),
+    );
+  if (summary) files.set(`${summary.site}.summary.json`, jsonBytes(summary));
+  return files.set(RESULT, jsonBytes(result));
+}
+
+/** `error.json`. */
+export interface Failure {
+  code: string;
+  message: string;
+  hint: string;
+  /** The exit status that the command gives for it. */
+  status?: number;
+  /** It was no fault of the input, so the same run may be tried again. */
+  retryable?: true;
+}
+
+export function failureOf(error: unknown): Failure {
+  if (error instanceof LacunaError) {
+    return {
+      code: error.code,
+      message: error.message,
+      hint: error.hint,
+      status: error.status,
+      retryable: error instanceof CapacityError || undefined,
+    };
+  }
+  return {
+    code: error instanceof Breakdown ? error.code : 'internal',
+    message: error instanceof Error ? error.message : String(error),
+    hint: error instanceof Breakdown ? error.hint : 'This is no fault of the input. Run it again.',
+    status: 1,
+    retryable: true,
+  };
+}

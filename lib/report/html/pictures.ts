@@ -1,0 +1,138 @@
+import type { Interval } from '../../inference/wald.ts';
+import type { Result } from '../../job/result.ts';
+import { formatCount, formatNumber, formatP, formatRatio, formatRatioLimits, ratioName, riskUnit } from '../format.ts';
+import { type ForestRow, forest } from './forest.ts';
+import { type Content, html, note, section, table } from './markup.ts';
+
+// The part of the page that is each model's own.
+
+/** Past this many rows a picture is no longer read, and only weighs the page down. */
+const MOST_ROWS = 1500;
+
+export function ratioRow(label: string, interval: Interval): ForestRow {
+  return {
+    ...interval,
+    label,
+    text: `${formatRatio(interval.estimate, interval.stdError)} (${formatRatioLimits(interval)})`,
+  };
+}
+
+export function isIntercept({ term }: { term: string }): boolean {
+  return term.startsWith('(Intercept)');
+}
+
+function subtypes(result: Result): Content {
+  const { subtypes: all, missingPatterns = [] } = result;
+  if (!all) return undefined;
+  const terms = all[0].effects.map(({ term }) => term);
+  const least =
+    all.map(({ cases }) => cases).sort((a, b) => b - a)[Math.min(24, Math.floor(MOST_ROWS / terms.length))] ?? -1;
+  const commonest = all.filter(({ cases }) => cases > least);
+  const shown = commonest.length > 0 ? commonest : all.slice(0, 24);
+  return section(
+    'Effects by subtype',
+    note(
+      'In brackets: the cases with every trait known. The estimates come from the second-stage model, so even a subtype with no cases has one.',
+      shown.length < all.length &&
+        ` Shown are the ${shown.length} commonest of ${all.length} subtypes; result.json has them all.`,
+    ),
+    terms.map(
+      (term, j) =>
+        html`<h3>${term}</h3>${forest(
+          shown.map(({ subtype, cases, effects }) => ratioRow(`${subtype} (${formatCount(cases)})`, effects[j])),
+          ratioName(result),
+        )}`,
+    ),
+    html`<h3>Missing traits</h3>`,
+    table(
+      ['Missing', 'Cases'],
+      missingPatterns.map(({ missing, cases }) => [missing.join(', ') || 'none', formatCount(cases)]),
+    ),
+  );
+}
+
+function risks(result: Result): Content {
+  const per = riskUnit(result);
+  const plot = (list: NonNullable<Result['risks']>, axis: string) =>
+    forest(
+      list.map(({ profile, estimate, confLow, confHigh, bootstrap }) => ({
+        label: profile,
+        estimate: per * estimate,
+        confLow: per * confLow,
+        confHigh: per * confHigh,
+        second: bootstrap && { confLow: per * bootstrap.confLow, confHigh: per * bootstrap.confHigh },
+        text: `${formatNumber(per * estimate)} (${formatNumber(per * confLow)} to ${formatNumber(per * confHigh)})`,
+      })),
+      `${axis} per ${formatCount(per)}`,
+      false,
+    );
+  const { risks: own = [], riskDifferences = [] } = result;
+  return (
+    own.length > 0 &&
+    section(
+      'Absolute risks',
+      plot(own, 'Risk'),
+      riskDifferences.length > 0 &&
+        html`<h3>Differences from ${own[0].profile}</h3>${plot(riskDifferences, 'Difference')}`,
+    )
+  );
+}
+
+function sampling({ sampling: cells, weights }: Result): Content {
+  return (
+    cells &&
+    section(
+      'Sampling',
+      table(
+        ['Cell', 'Sampled', 'Probability'],
+        cells.map(({ cell, sampled, probability }) => [cell, formatCount(sampled), formatNumber(probability)]),
+      ),
+      weights &&
+        note(
+          `Weights run from ${formatNumber(weights.min)} to ${formatNumber(weights.max)}. The sample is worth ${formatCount(weights.effectiveCases)} cases and ${formatCount(weights.effectiveControls)} controls of equal weight.`,
+        ),
+    )
+  );
+}
+
+function sites(result: Result): Content {
+  const { sites: all, heterogeneity, model } = result;
+  if (!all) return undefined;
+  const pooled = model.type === 'pooled';
+  const plots = result.coefficients
+    .filter((row) => !isIntercept(row))
+    .slice(0, Math.floor(MOST_ROWS / all.length))
+    .map((overall) => {
+      const rows = all.flatMap(({ site, coefficients, leaveOut }) => {
+        const own = (pooled ? coefficients : leaveOut?.coefficients)?.find(({ term }) => term === overall.term);
+        return own ? [ratioRow(pooled ? site : `without ${site}`, own)] : [];
+      });
+      const spread = heterogeneity?.find(({ term }) => term === overall.term);
+      const heading = `${overall.term}${spread ? ` (I² ${(100 * spread.i2).toFixed(0)}%)` : ''}`;
+      return (
+        rows.length > 0 &&
+        html`<h3>${heading}</h3>${forest([...rows, { ...ratioRow('all sites', overall), emphasis: true }], ratioName(result))}`
+      );
+    });
+  return section(
+    'Sites',
+    table(
+      ['Site and its model', 'Rows', 'Disagreement p'],
+      all.map(({ site, formula, n, disagreement }) => [
+        html`${site}<br><code>${formula}</code>`,
+        formatCount(n),
+        disagreement ? formatP(disagreement.pValue) : '–',
+      ]),
+    ),
+    note(
+      'A small p says that a site is at odds with the others.',
+      !pooled &&
+        ' The sites adjusted for different things, so each plot shows the result without a site rather than its own estimate.',
+    ),
+    plots,
+  );
+}
+
+export function modelPictures(result: Result): Content {
+  return [subtypes(result), risks(result), sites(result), sampling(result)];
+}

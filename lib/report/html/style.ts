@@ -1,0 +1,55 @@
+export const STYLE = `
+:root { --ink: #1c2430; --soft: #566273; --line: #d9dee6; --main: #17578f; --second: #c2571a; }
+* { box-sizing: border-box; }
+body { font: 15px/1.5 system-ui, sans-serif; color: var(--ink); background: #fff; max-width: 58rem; margin: 0 auto; padding: 1.5rem 1rem 3rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.6rem; line-height: 1.2; margin: 0 0 .4rem; }
+h2 { font-size: 1.15rem; margin: 2rem 0 .5rem; break-after: avoid; }
+h3 { font-size: 1rem; margin: 1.2rem 0 .2rem; break-after: avoid; }
+p { margin: .4rem 0; }
+code { font: .9em ui-monospace, monospace; }
+code, th, li, .row span { unicode-bidi: plaintext; }
+.note, footer { color: var(--soft); font-size: .87rem; }
+footer { margin-top: 2rem; border-top: 1px solid var(--line); padding-top: .5rem; }
+.warnings { border-left: 4px solid var(--second); background: #fdf4ec; padding: .1rem 1rem .5rem; margin-top: 1.2rem; }
+.warnings h2 { margin-top: .6rem; }
+ul { margin: .3rem 0; padding-left: 1.2rem; }
+.scroll { overflow-x: auto; }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
+th, td { padding: .25rem .5rem; border-bottom: 1px solid var(--line); text-align: right; }
+td { white-space: nowrap; }
+th { font-weight: 400; overflow-wrap: normal; }
+thead th { font-weight: 600; border-bottom: 2px solid var(--ink); vertical-align: bottom; }
+th:first-child { text-align: left; padding-left: 0; min-width: 7.5rem; overflow-wrap: anywhere; }
+tr, .row { break-inside: avoid; }
+meter { width: 6rem; }
+.flow { list-style: none; padding: 0; max-width: 30rem; }
+.flow li { border: 1px solid var(--line); border-radius: 4px; padding: .3rem .7rem; margin: .3rem 0; }
+.flow .out { margin-left: 2rem; border-style: dashed; color: var(--soft); }
+.forest { margin: .5rem 0; font-size: .9rem; }
+.row { display: grid; grid-template-columns: 28% 1fr 12.5rem; column-gap: .6rem; }
+.row span { align-self: center; }
+.row svg { width: 100%; height: 0; min-height: max(100%, 1.6rem); overflow: visible; }
+.row.axis svg { min-height: 2.4rem; }
+.value { text-align: right; font-variant-numeric: tabular-nums; }
+.emphasis { font-weight: 600; }
+svg text { font-size: 12px; fill: var(--soft); text-anchor: middle; }
+svg circle { fill: var(--main); }
+.grid { stroke: var(--line); }
+.null { stroke: var(--soft); }
+.bar { stroke: var(--main); stroke-width: 2; color: var(--main); }
+.second { stroke: var(--second); stroke-width: 2; color: var(--second); }
+.cut { stroke-dasharray: 4 2; }
+@media (max-width: 40rem) {
+  body { font-size: 14px; }
+  th, td { padding: .25rem .3rem; }
+  meter { display: none; }
+  .row { grid-template-columns: 1fr auto; margin-top: .2rem; }
+  .row svg { grid-area: 2 / 1 / 3 / 3; min-height: 1.2rem; }
+}
+@media print {
+  body { font-size: 10pt; max-width: none; padding: 0; }
+  .scroll { overflow: visible; }
+  .warnings { print-color-adjust: exact; }
+}
+@page { margin: 18mm; }
+`;

@@ -1,0 +1,132 @@
+import type { Warning } from '../data/ledger.ts';
+import type { Result } from '../job/result.ts';
+import {
+  confidenceLabel,
+  formatCount,
+  formatNumber,
+  formatP,
+  formatRatio,
+  formatRatioLimits,
+  formulaOf,
+  modelTitle,
+  ratioName,
+  riskUnit,
+  testLabel,
+} from './format.ts';
+import { escapeUnit } from './json.ts';
+
+/** Text that a terminal will show rather than obey. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu, escapeUnit);
+}
+
+/** Columns padded to line up: the first `left` to the left, and the rest to the right. */
+export function textTable(rows: string[][], left = 1): string {
+  const cells = rows.map((row) => row.map(printable));
+  const widths = cells[0].map((_, j) => cells.reduce((widest, row) => Math.max(widest, row[j].length), 0));
+  return cells
+    .map((row) =>
+      row
+        .map((cell, j) => (j < left ? cell.padEnd(widths[j]) : cell.padStart(widths[j])))
+        .join('  ')
+        .trimEnd(),
+    )
+    .join('\n');
+}
+
+export function rowsText({ read, used, dropped, counts }: Result['rows']): string {
+  const listed = (entries: [string, number][]) =>
+    entries.map(([label, count]) => `${printable(label)} ${formatCount(count)}`).join(', ');
+  const parts = listed(Object.entries(counts));
+  const lost = listed(Object.entries(dropped));
+  return read === 0
+    ? `From summaries alone: ${parts}.`
+    : `Rows: ${formatCount(read)} read, ${formatCount(used)} used${parts && ` (${parts})`}.${lost && ` Left out: ${lost}.`}`;
+}
+
+export function warningsText(warnings: readonly Warning[]): string {
+  return warnings.map(({ message }) => `Warning: ${printable(message)}\n`).join('');
+}
+
+function coefficientsText(result: Result): string {
+  const resampled = result.coefficients[0].bootstrap !== undefined;
+  const level = confidenceLabel(result);
+  return textTable([
+    [
+      'Term',
+      'Estimate',
+      'Std. error',
+      ratioName(result),
+      `${level} interval`,
+      'p',
+      ...(resampled ? ['Bootstrap SE', `Bootstrap ${level}`] : []),
+    ],
+    ...result.coefficients.map((row) => [
+      row.term,
+      formatNumber(row.estimate, 4),
+      formatNumber(row.stdError, 4),
+      formatRatio(row.estimate, row.stdError),
+      formatRatioLimits(row),
+      formatP(row.pValue),
+      ...(row.bootstrap ? [formatNumber(row.bootstrap.stdError, 4), formatRatioLimits(row.bootstrap)] : []),
+    ]),
+  ]);
+}
+
+function risksText(result: Result, heading: string, risks: Result['risks']): string | undefined {
+  const per = riskUnit(result);
+  const scaled = (value: number) => formatNumber(per * value);
+  const header = ['Profile', `${heading} per ${formatCount(per)}`, `${confidenceLabel(result)} interval`];
+  return risks?.length
+    ? textTable([
+        header,
+        ...risks.map((risk) => [
+          risk.profile,
+          scaled(risk.estimate),
+          `${scaled(risk.confLow)} to ${scaled(risk.confHigh)}`,
+        ]),
+      ])
+    : undefined;
+}
+
+export function resultText(result: Result): string {
+  const { tests, bootstrap, sites, heterogeneity } = result;
+  const sections = [
+    `${modelTitle(result)}: ${printable(formulaOf(result))}\n${rowsText(result.rows)}`,
+    coefficientsText(result),
+    risksText(result, 'Risk', result.risks),
+    risksText(result, 'Difference', result.riskDifferences),
+    tests.length > 0 &&
+      textTable([
+        ['Test', 'Chi-square', 'df', 'p'],
+        ...tests.map((test) => [
+          testLabel(test),
+          formatNumber(test.statistic, 4),
+          String(test.df),
+          formatP(test.pValue),
+        ]),
+      ]),
+    sites &&
+      textTable([
+        ['Site', 'n', 'Disagreement p'],
+        ...sites.map(({ site, n, disagreement }) => [
+          site,
+          formatCount(n),
+          disagreement ? formatP(disagreement.pValue) : '-',
+        ]),
+      ]),
+    heterogeneity &&
+      textTable([
+        ['Term', 'Q', 'I²', 'τ²'],
+        ...heterogeneity.map(({ term, q, i2, tau2 }) => [
+          term,
+          formatNumber(q),
+          `${(100 * i2).toFixed(0)}%`,
+          tau2 === undefined ? '-' : formatNumber(tau2),
+        ]),
+      ]),
+    bootstrap &&
+      `Bootstrap: ${formatCount(bootstrap.replicates)} replicates, ${bootstrap.failed} failed, ${bootstrap.interval} intervals, seed ${bootstrap.seed}.`,
+  ];
+  return `${sections.filter(Boolean).join('\n\n')}\n`;
+}

@@ -1,0 +1,87 @@
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { type BigIntStats, closeSync, fstatSync, openSync, readdirSync, readSync, statSync } from 'node:fs';
+import { mkdir, open, rename, rm } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { Worker } from 'node:worker_threads';
+import { builtFile } from '../package.ts';
+import { hashFileNow } from './hash-file.ts';
+import { type Listed, Superseded } from './store.ts';
+
+export function errorCode(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}
+
+export function stampOf({ ino, size, mtimeNs, ctimeNs }: BigIntStats): string {
+  return [ino, size, mtimeNs, ctimeNs].join('-');
+}
+
+export function statIfThere(path: string): BigIntStats | undefined {
+  try {
+    return statSync(path, { bigint: true });
+  } catch (error) {
+    if (['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP'].includes(errorCode(error) ?? '')) return undefined;
+    throw error;
+  }
+}
+
+/** The files under a folder, with paths that start with `prefix` and use "/". */
+export function walk(folder: string, prefix = ''): Listed[] {
+  if (!statIfThere(folder)?.isDirectory()) return [];
+  return readdirSync(folder).flatMap((name) => {
+    const stats = statIfThere(join(folder, name));
+    if (stats?.isDirectory()) return walk(join(folder, name), `${prefix}${name}/`);
+    return stats?.isFile() ? [{ key: prefix + name, size: Number(stats.size), stamp: stampOf(stats) }] : [];
+  });
+}
+
+/** Reads a range, and throws `Superseded` unless the file is still as `stamp` says afterwards. */
+export function readUnchanged(path: string, stamp: string | undefined, target: Uint8Array, start: number): void {
+  let file: number;
+  try {
+    file = openSync(path, 'r');
+  } catch (error) {
+    throw errorCode(error) === 'ENOENT' ? new Superseded(`${path} was removed while it was being read.`) : error;
+  }
+  try {
+    let done = 0;
+    for (let size = 1; done < target.length && size > 0; done += size)
+      size = readSync(file, target, done, Math.min(target.length - done, 2 ** 30), start + done);
+    if (stampOf(fstatSync(file, { bigint: true })) !== stamp)
+      throw new Superseded(`${path} changed while it was being read.`);
+  } finally {
+    closeSync(file);
+  }
+}
+
+/** A large file is hashed on another thread, beside its analysis. */
+export async function hashFile(path: string, size: number): Promise<string> {
+  if (size < 2 ** 25) return hashFileNow(path);
+  const [hash] = await once(new Worker(builtFile('hash-worker.js'), { workerData: path, execArgv: [] }), 'message');
+  return hash;
+}
+
+/** Writes the pieces to a scratch file in `scratch`, and lets `commit` move it into place. */
+export async function writeThrough<T>(
+  scratch: string,
+  pieces: readonly Uint8Array[],
+  commit: (written: string) => Promise<T>,
+): Promise<T> {
+  await mkdir(scratch, { recursive: true });
+  const written = join(scratch, `.${randomUUID()}.tmp`);
+  try {
+    const file = await open(written, 'wx');
+    try {
+      for (const piece of pieces) await file.writeFile(piece);
+    } finally {
+      await file.close();
+    }
+    return await commit(written);
+  } finally {
+    await rm(written, { force: true });
+  }
+}
+
+export function writeAtomically(path: string, bytes: Uint8Array): Promise<void> {
+  return writeThrough(dirname(path), [bytes], (written) => rename(written, path));
+}

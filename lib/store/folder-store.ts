@@ -1,0 +1,91 @@
+import { mkdirSync, renameSync, rmdirSync, rmSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { compareText } from '../data/factor.ts';
+import { errorCode, hashFile, readUnchanged, stampOf, statIfThere, walk, writeThrough } from './files.ts';
+import { type Entry, type Listed, type Store, sha256 } from './store.ts';
+
+/** A lock is held for one comparison and one rename. One older than this was left by a killed process. */
+const STALE_LOCK_MS = 5000;
+
+/** A folder as the bucket. An object's ETag is the SHA-256 of its content. */
+export class FolderStore implements Store {
+  private readonly root: string;
+  private readonly hashes = new Map<string, Entry>();
+
+  constructor(root: string) {
+    this.root = resolve(root);
+  }
+
+  locate(key: string): string {
+    if (key.split(process.platform === 'win32' ? /[/\\]/ : '/').includes('..'))
+      throw new Error('A key leads out of the bucket.');
+    return join(this.root, key);
+  }
+
+  async head(key: string): Promise<Entry | undefined> {
+    const stats = statIfThere(this.locate(key));
+    if (!stats?.isFile()) return undefined;
+    const version = stampOf(stats);
+    const known = this.hashes.get(key);
+    if (known?.version === version) return known;
+    const size = Number(stats.size);
+    const etag = await hashFile(this.locate(key), size).catch((error) => {
+      if (errorCode(error) !== 'ENOENT') throw error;
+    });
+    if (!etag || this.stamp(key) !== version) return this.head(key);
+    const entry = { key, size, etag, version };
+    // A file written again within one tick of the clock keeps its stamp, so a young one is not remembered.
+    if (Date.now() - Number(stats.ctimeMs) > 50) this.hashes.set(key, entry);
+    return entry;
+  }
+
+  async list(prefix: string): Promise<Listed[]> {
+    return walk(this.locate(prefix), prefix).sort((a, b) => compareText(a.key, b.key));
+  }
+
+  async readInto({ key, version }: Entry, target: Uint8Array, start: number): Promise<void> {
+    readUnchanged(this.locate(key), version, target, start);
+  }
+
+  write(key: string, pieces: readonly Uint8Array[], expected?: Entry | null): Promise<boolean> {
+    const path = this.locate(key);
+    return writeThrough(this.locate('work'), pieces, (written) =>
+      this.locked(key, () => {
+        if (expected !== undefined && this.stamp(key) !== expected?.version) return false;
+        mkdirSync(dirname(path), { recursive: true });
+        renameSync(written, path);
+        return true;
+      }),
+    );
+  }
+
+  async remove(key: string): Promise<void> {
+    rmSync(this.locate(key), { force: true });
+  }
+
+  private stamp(key: string): string | undefined {
+    const stats = statIfThere(this.locate(key));
+    return stats && stampOf(stats);
+  }
+
+  private async locked<T>(key: string, work: () => T): Promise<T> {
+    const lock = this.locate(`work/.${sha256(key).slice(0, 16)}.lock`);
+    for (;;) {
+      try {
+        mkdirSync(lock);
+        break;
+      } catch (error) {
+        if (errorCode(error) !== 'EEXIST') throw error;
+        const age = Date.now() - Number(statIfThere(lock)?.mtimeMs ?? Date.now());
+        if (Math.abs(age) > STALE_LOCK_MS) rmSync(lock, { recursive: true, force: true });
+        else await setTimeout(10);
+      }
+    }
+    try {
+      return work();
+    } finally {
+      rmdirSync(lock);
+    }
+  }
+}

@@ -1,0 +1,73 @@
+import { createHash } from 'node:crypto';
+import { type ByteSource, readRange } from '../data/source.ts';
+
+export interface Listed {
+  key: string;
+  size: number;
+  /** Changes whenever the object is written. */
+  stamp: string;
+}
+
+/** One version of an object. */
+export interface Entry {
+  key: string;
+  size: number;
+  /** Identifies the content. */
+  etag: string;
+  /** What pins reads to this version, where the store has that. */
+  version?: string;
+}
+
+/** A bucket: a folder, or S3. */
+export interface Store {
+  head(key: string): Promise<Entry | undefined>;
+  /** Every key under a prefix that ends in "/", in order. */
+  list(prefix: string): Promise<Listed[]>;
+  /** Reads that version, or throws `Superseded` if it is gone. */
+  readInto(entry: Entry, target: Uint8Array, start: number): Promise<void>;
+  /**
+   * Writes the pieces as one object, which appears whole or not at all. With `expected`, it writes only if that is
+   * still the current version (`null`: if there is none), and returns whether it did.
+   */
+  write(key: string, pieces: readonly Uint8Array[], expected?: Entry | null): Promise<boolean>;
+  remove(key: string): Promise<void>;
+  /** Where a key is, for a person to read. */
+  locate(key: string): string;
+}
+
+/** An object was replaced or removed while it was being read. */
+export class Superseded extends Error {
+  override readonly name = 'Superseded';
+}
+
+export function sourceOf(store: Pick<Store, 'readInto'>, entry: Entry, name = entry.key): ByteSource {
+  return { name, size: entry.size, readInto: (target, start) => store.readInto(entry, target, start) };
+}
+
+/** An object's current version and content. */
+export async function readCurrent(store: Store, key: string): Promise<{ entry: Entry; bytes: Uint8Array } | undefined> {
+  for (;;) {
+    const entry = await store.head(key);
+    if (!entry) return undefined;
+    try {
+      return { entry, bytes: await readRange(sourceOf(store, entry)) };
+    } catch (error) {
+      if (!(error instanceof Superseded)) throw error;
+    }
+  }
+}
+
+/** JSON that this product wrote. */
+export async function readOwnJson<T>(store: Store, key: string): Promise<T | undefined> {
+  const found = await readCurrent(store, key);
+  return found && JSON.parse(Buffer.from(found.bytes).toString());
+}
+
+export function sha256(content: string | Uint8Array): string {
+  return createHash('sha256').update(content).digest('hex');
+}
+
+/** One hash for the files of a data set. For a single file it is that file's own. */
+export function combinedHash(hashes: string[]): string | undefined {
+  return hashes.length > 1 ? sha256(hashes.join()) : hashes[0];
+}

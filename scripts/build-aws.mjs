@@ -1,0 +1,2 @@
+/** Bundles the Lambda handlers and the construct. */
+export async function buildAws() {}

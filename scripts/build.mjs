@@ -1,0 +1,34 @@
+// Builds dist/: the kernels, the command, the library, the worker and the AWS half. `--types` adds declarations.
+import { execSync } from 'node:child_process';
+import { chmodSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { build } from 'esbuild';
+import { buildAws } from './build-aws.mjs';
+import { buildKernels } from './build-kernels.mjs';
+import { bundleOptions } from './bundle.mjs';
+
+rmSync('dist', { recursive: true, force: true });
+mkdirSync('dist');
+await buildKernels();
+await build({
+  ...bundleOptions,
+  entryPoints: {
+    cli: 'lib/cli/main.ts',
+    index: 'lib/index.ts',
+    worker: 'lib/analysis/worker.ts',
+    'hash-worker': 'lib/store/hash-worker.ts',
+  },
+  outdir: 'dist',
+  splitting: true,
+  // The library must use its caller's copy of Arrow's classes. The file reader's generated parts are bundled.
+  plugins: [
+    { name: 'arrow', setup: (bundler) => bundler.onResolve({ filter: /^apache-arrow$/ }, () => ({ external: true })) },
+  ],
+  minifyWhitespace: true,
+  minifySyntax: true,
+});
+chmodSync('dist/cli.js', 0o755);
+await buildAws();
+if (process.argv.includes('--types')) {
+  execSync('npx tsc -p scripts/tsconfig.types.json', { stdio: ['ignore', process.stderr, process.stderr] });
+}
+writeFileSync('dist/.built', '');

@@ -1,0 +1,22 @@
+// Installs and builds whatever is missing or out of date, so that `npm start` and `npm test` work in a fresh clone.
+import { execSync } from 'node:child_process';
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+
+/** @type {(path: string) => number} */
+const modified = (path) => (existsSync(path) ? statSync(path).mtimeMs : 0);
+
+/** @type {(folder: string) => number} */
+const newestIn = (folder) =>
+  existsSync(folder)
+    ? Math.max(0, ...readdirSync(folder, { recursive: true }).map((file) => modified(join(folder, String(file)))))
+    : 0;
+
+/** @type {(command: string) => unknown} */
+const run = (command) => execSync(command, { stdio: ['ignore', process.stderr, process.stderr] });
+
+if (modified('node_modules/.package-lock.json') < modified('package-lock.json')) {
+  run('npm ci --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error');
+}
+const sources = Math.max(modified('package-lock.json'), ...['lib', 'functions', 'infra', 'scripts'].map(newestIn));
+if (modified('dist/.built') < sources) run('node scripts/build.mjs');
