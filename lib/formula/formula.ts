@@ -1,7 +1,7 @@
 import { InputError, quote } from '../errors.ts';
 import { checkLimit, LIMITS } from '../limits.ts';
 import { parseFormula } from './parse.ts';
-import { columnsIn, deparse, type Expression, spellName } from './syntax.ts';
+import { columnsIn, deparse, type Expression } from './syntax.ts';
 
 export interface Variable {
   label: string;
@@ -196,11 +196,6 @@ export function readFormula(text: string, key: string, rules: FormulaRules): For
     covariates,
     columns: [...new Set([...responseColumns, ...covariates, ...strata.flatMap(columnsIn)])],
   };
-}
-
-/** The text of a formula with these columns as its terms. */
-export function additiveFormula(columns: readonly string[]): string {
-  return `~ ${columns.map(spellName).join(' + ') || '1'}`;
 }
 
 function union(terms: Terms): number[] {

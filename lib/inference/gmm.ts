@@ -1,15 +1,30 @@
 import { Matrix } from 'ml-matrix';
 import type { Ledger } from '../data/ledger.ts';
-import { asColumn, asVector, dot, largest, type Precision, plus, precisionOf, type Vector } from './linear.ts';
-import { findRoot, type NoRoot, type Root, requireRoot } from './newton.ts';
+import { anchorAt, findNearbyRoot } from './broyden.ts';
+import {
+  asColumn,
+  asVector,
+  dot,
+  largest,
+  type Precision,
+  plus,
+  precisionOf,
+  type Rows,
+  times,
+  type Vector,
+} from './linear.ts';
+import { estimateOf, findRoot, type NoRoot, type Root, requireRoot } from './newton.ts';
 import { chiSquareTest, type Test } from './wald.ts';
 
+/** Its functions are valid until the next evaluation. */
 export interface MomentValues {
   /** U(β). */
   values: Vector;
   /** Γ = ∂U/∂β'. */
-  gradient: Matrix;
-  /** Σₖ aₖ ∂²Uₖ/∂β∂β'. It is valid until the next evaluation. */
+  gradient(): Matrix;
+  /** Γ'a, which costs far less than Γ. */
+  pullBack(a: Vector): Vector;
+  /** Σₖ aₖ ∂²Uₖ/∂β∂β'. */
   curvature(a: Vector): Matrix;
 }
 
@@ -24,7 +39,8 @@ export interface Moments {
  */
 export function minimise(moments: Moments, precision: Precision, start: Vector, centre?: Vector): Root | NoRoot {
   const evaluate = (beta: Vector) => {
-    const { values, gradient, curvature } = moments.evaluate(beta);
+    const { values, curvature, ...derivatives } = moments.evaluate(beta);
+    const gradient = derivatives.gradient();
     const gap = centre ? plus(values, centre, -1) : values;
     const weighted = asVector(precision.solve(asColumn(gap)));
     const transposed = gradient.transpose();
@@ -48,8 +64,7 @@ export interface GmmProblem {
 
 export interface GmmFit {
   estimate: Vector;
-  /** U and Ω at the estimate. */
-  values: Vector;
+  /** Ω at the estimate. */
   omega: Matrix;
   /** −(Γ'Ω⁻¹Γ)⁻¹Γ'Ω⁻¹. With Ω as the meat, the sandwich is (Γ'Ω⁻¹Γ)⁻¹. */
   bread: Matrix;
@@ -67,8 +82,9 @@ const WANDERED = 10;
 export function efficientAt(moments: Moments, omega: Matrix, beta: Vector) {
   const precision = precisionOf(omega);
   const { values, gradient } = moments.evaluate(beta);
-  const weighted = precision.solve(gradient).transpose();
-  const information = precisionOf(weighted.mmul(gradient));
+  const gamma = gradient();
+  const weighted = precision.solve(gamma).transpose();
+  const information = precisionOf(weighted.mmul(gamma));
   const variance = information.solve(Matrix.eye(beta.length));
   const statistic = dot(values, asVector(precision.solve(asColumn(values))));
   return {
@@ -116,10 +132,25 @@ export function fitGmm({ moments, covariance, start, weighting, blame }: GmmProb
   const df = final.precision.rank - start.length;
   return {
     estimate: final.beta,
-    values: final.values,
     omega: final.omega,
     bread: final.variance.mmul(final.weighted).neg(),
     tests: df > 0 ? [chiSquareTest({ name: 'overidentification' }, final.statistic, df)] : [],
     iterations,
   };
+}
+
+/**
+ * Call it while `moments` are the original sample's; it returns a function that refits them once they are a resample's.
+ * A replicate keeps the original Ω, subtracts the original U(β̂), and minimises once. Iterating afresh lets a single
+ * resample wander far enough to multiply a standard error.
+ */
+export function gmmRefitter(moments: Moments, omega: Rows, beta: Vector): () => Vector | undefined {
+  const { precision, values: centre, variance } = efficientAt(moments, new Matrix(omega), beta);
+  const weights = precision.solve(Matrix.eye(omega.length)).to2DArray();
+  const anchor = anchorAt({ estimate: beta, inverse: () => variance });
+  const score = (point: Vector) => {
+    const { values, pullBack } = moments.evaluate(point);
+    return pullBack(times(weights, plus(centre, values, -1)));
+  };
+  return () => findNearbyRoot(anchor, score) ?? estimateOf(minimise(moments, precision, beta, centre));
 }

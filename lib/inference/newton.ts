@@ -187,3 +187,7 @@ export function numericalInformation(score: (parameters: Vector) => Vector, at: 
   }
   return information;
 }
+
+export function estimateOf(outcome: Root | NoRoot): Vector | undefined {
+  return outcome.found ? outcome.estimate : undefined;
+}

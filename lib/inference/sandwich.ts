@@ -75,3 +75,12 @@ export function mergeBlocks(
     acceleration: Array.from(sums.subarray(k * k), (cubes, j) => cubes / (6 * covariance[j][j] ** 1.5)),
   };
 }
+
+/** T I⁻¹: the bread for influence rows in the conditioned columns. */
+export function breadOf(transform: Rows, { inverse }: { inverse: Rows }): Rows {
+  return new Matrix(transform).mmul(new Matrix(inverse)).to2DArray();
+}
+
+export function modelStdErrorsOf(transform: Rows, { inverse }: { inverse: Rows }): Vector {
+  return Float64Array.from(congruence(new Matrix(transform), new Matrix(inverse)).diag(), Math.sqrt);
+}

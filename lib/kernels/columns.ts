@@ -57,6 +57,25 @@ export function gatherRows(heap: Heap, x: Columns, rows: Int32Array): Columns {
   return out;
 }
 
+/** A matrix of `size` rows, with those of `x` at the given places and zeros elsewhere. */
+export function scatterRows(heap: Heap, x: Columns, rows: Int32Array, size: number): Columns {
+  if (rows.length === size) return x;
+  const out = allocateColumns(heap, size, x.cols);
+  for (let j = 0; j < x.cols; j++) {
+    const source = column(x, j);
+    const target = column(out, j);
+    for (let i = 0; i < rows.length; i++) target[rows[i]] = source[i];
+  }
+  return out;
+}
+
+/** A small matrix, given by its columns, in the heap. */
+export function columnsOf(heap: Heap, rows: number, columns: readonly ArrayLike<number>[]): Columns {
+  const out = allocateColumns(heap, rows, columns.length);
+  for (const [j, values] of columns.entries()) column(out, j).set(values);
+  return out;
+}
+
 // Below, a vector with one entry per row must come from the heap. Parameter-sized vectors may come from anywhere.
 
 /** out = X β + offset. */
@@ -82,12 +101,16 @@ export function crossVector(heap: Heap, x: Columns, r: Float64Array): Float64Arr
   return out.slice(0, x.cols);
 }
 
-/** A' diag(w) B. With the same object for A and B it does half the work. */
-export function crossProduct(heap: Heap, a: Columns, b: Columns, w?: Float64Array): Matrix {
-  const size = a.cols * b.cols;
-  const scratch = heap.scratch(3 * TILE + size);
-  const out = scratch.subarray(3 * TILE, 3 * TILE + size).fill(0);
-  const symmetric = a === b;
+/** out (in the heap, by rows) += A' diag(w) B. With the same object for A and B, only its lower triangle is right. */
+export function addCrossProduct(
+  heap: Heap,
+  a: Columns,
+  b: Columns,
+  w: Float64Array | undefined,
+  out: Float64Array,
+): void {
+  const lower = Number(a === b);
+  const scratch = address(heap.scratch(3 * TILE));
   heap
     .kernels<Kernels>()
     .crossProduct(
@@ -99,11 +122,29 @@ export function crossProduct(heap: Heap, a: Columns, b: Columns, w?: Float64Arra
       b.cols,
       padded(a.rows),
       address(w),
-      Number(symmetric),
-      address(scratch),
+      lower,
+      scratch,
       address(out),
     );
-  return symmetric ? fromLowerTriangle(out, a.cols) : Matrix.from1DArray(a.cols, b.cols, out);
+}
+
+/** A' diag(w) B. With the same object for A and B it does half the work. */
+export function crossProduct(heap: Heap, a: Columns, b: Columns, w?: Float64Array): Matrix {
+  const size = a.cols * b.cols;
+  const out = heap
+    .scratch(3 * TILE + size)
+    .subarray(3 * TILE, 3 * TILE + size)
+    .fill(0);
+  addCrossProduct(heap, a, b, w, out);
+  return a === b ? fromLowerTriangle(out, a.cols) : Matrix.from1DArray(a.cols, b.cols, out);
+}
+
+/** out = X B, for a B in the heap. */
+export function multiplyColumns(heap: Heap, x: Columns, b: Columns, out: Columns): void {
+  const kernel = heap.kernels<Kernels>().multiply;
+  const [from, weights, to] = [x.data, b.data, out.data].map(address);
+  for (let j = 0; j < b.cols; j++)
+    kernel(from, x.stride * 8, padded(x.rows), x.cols, weights + j * b.stride * 8, 0, to + j * out.stride * 8);
 }
 
 /** The symmetric matrix whose lower triangle a kernel wrote, by rows. */

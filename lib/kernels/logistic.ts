@@ -47,7 +47,7 @@ export function logisticPass(
 /** One bootstrap replicate's view of the rows. */
 export interface LogisticReplicate {
   rows: LogisticRows;
-  counts: Int32Array;
+  counts?: Int32Array;
 }
 
 /** The scores of several replicates of one X, in one trip through it. None depends on which others come along. */

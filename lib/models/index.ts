@@ -1,13 +1,23 @@
 import * as z from 'zod';
+import { absoluteRisk, absoluteRiskSchema } from './absolute-risk/index.ts';
+import { cox, coxSchema } from './cox/index.ts';
 import { logistic, logisticSchema } from './logistic.ts';
+import { matched } from './matched/index.ts';
+import { matchedSchema } from './matched/spec.ts';
 import type { Model } from './model.ts';
 import { twoPhase } from './two-phase/index.ts';
 import { twoPhaseSchema } from './two-phase/spec.ts';
 
-export const modelSchema = z.discriminatedUnion('type', [logisticSchema, twoPhaseSchema]);
+export const modelSchema = z.discriminatedUnion('type', [
+  logisticSchema,
+  twoPhaseSchema,
+  coxSchema,
+  absoluteRiskSchema,
+  matchedSchema,
+]);
 export type ModelSpec = z.output<typeof modelSchema>;
 
-const MODELS = { logistic, 'two-phase': twoPhase };
+const MODELS = { logistic, 'two-phase': twoPhase, cox, 'absolute-risk': absoluteRisk, matched };
 
 export function modelOf(type: ModelSpec['type']): Model<ModelSpec> {
   return MODELS[type] as Model<ModelSpec>;

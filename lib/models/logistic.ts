@@ -5,12 +5,12 @@ import { binaryResponse } from '../formula/response.ts';
 import type { Anchor } from '../inference/broyden.ts';
 import type { Basis } from '../inference/conditioning.ts';
 import { times, total } from '../inference/linear.ts';
-import { INFLUENCE_ROWS } from '../inference/sandwich.ts';
+import { breadOf, INFLUENCE_ROWS, modelStdErrorsOf } from '../inference/sandwich.ts';
 import { column, rowRange, scaleRows } from '../kernels/columns.ts';
 import type { LogisticRows } from '../kernels/logistic.ts';
 import { formulaCounts } from './common/counts.ts';
 import { buildDesign, factorsOf, tallyOutcome } from './common/design.ts';
-import { batchSize, breadOf, fitLogistic, fitted, modelStdErrorsOf, refitLogistic } from './common/logistic-fit.ts';
+import { batchSize, fitLogistic, fitted, refitLogistic } from './common/logistic-fit.ts';
 import { columnName, except, formula, named } from './common/schema.ts';
 import {
   type Clusters,

@@ -1,33 +1,31 @@
 import { Matrix } from 'ml-matrix';
 import { type Anchor, anchorAt, findNearbyRoots } from '../../inference/broyden.ts';
 import { type Basis, termsAlong } from '../../inference/conditioning.ts';
-import { congruence, type Rows, times, total, type Vector } from '../../inference/linear.ts';
-import { findRoot, type NoRoot, type Root, requireRoot } from '../../inference/newton.ts';
+import { times, total, type Vector } from '../../inference/linear.ts';
+import { estimateOf, findRoot, type NoRoot, type Root, requireRoot } from '../../inference/newton.ts';
+import { type AuxiliaryFit, auxiliaryFit, type ScoredEquations } from '../../inference/refit.ts';
 import { expitInPlace, multiply, rowRange } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
 import { type LogisticReplicate, type LogisticRows, logisticPass, logisticScores } from '../../kernels/logistic.ts';
 
 // Logistic regression, Σ w (y − p) x = 0, as every model that has one inside it fits it.
 
-export function logisticRoot(
-  heap: Heap,
-  rows: LogisticRows,
-  scale: Vector,
-  start: Vector,
-  counts?: Int32Array,
-): Root | NoRoot {
-  const evaluate = (beta: Vector) => {
-    const { logLikelihood, score, information } = logisticPass(heap, rows, beta, counts);
-    return { score, information, objective: logLikelihood };
+export function logisticEquations(heap: Heap, rows: LogisticRows, scale: Vector, counts?: Int32Array): ScoredEquations {
+  return {
+    scale,
+    score: (beta) => logisticScores(heap, [{ rows, counts }], [beta])[0],
+    evaluate(beta) {
+      const { logLikelihood, score, information } = logisticPass(heap, rows, beta, counts);
+      return { score, information, objective: logLikelihood };
+    },
   };
-  return findRoot({ evaluate, scale }, start);
 }
 
 /** From this many rows, a fit to a subsample comes first, and saves two or three passes over them all. */
 const WARM_START_ROWS = 2 ** 16;
 const SLICE = 256;
 
-export function searchLogistic(heap: Heap, rows: LogisticRows, basis: Basis): Root | NoRoot {
+function searchLogistic(heap: Heap, rows: LogisticRows, basis: Basis): Root | NoRoot {
   const { x, y, weights, offset } = rows;
   const start = new Float64Array(x.cols);
   if (basis.names[0] === '(Intercept)') {
@@ -38,11 +36,11 @@ export function searchLogistic(heap: Heap, rows: LogisticRows, basis: Basis): Ro
       all += weights[i];
     }
     const odds = cases > 0 && cases < all ? cases / (all - cases) : 1;
-    start[0] = (Math.log(odds) - (offset ? total(offset) / y.length : 0)) / (x.data[0] || 1);
+    start[0] = (Math.log(odds) - (offset ? total(offset) / y.length : 0)) * basis.scale[0];
   }
   const warm = x.rows >= WARM_START_ROWS ? subsampleRoot(heap, rows, basis.scale, start) : undefined;
-  const fromWarm = warm?.found ? logisticRoot(heap, rows, basis.scale, warm.estimate) : undefined;
-  return fromWarm?.found ? fromWarm : logisticRoot(heap, rows, basis.scale, start);
+  const fromWarm = warm?.found ? findRoot(logisticEquations(heap, rows, basis.scale), warm.estimate) : undefined;
+  return fromWarm?.found ? fromWarm : findRoot(logisticEquations(heap, rows, basis.scale), start);
 }
 
 /** The fit to every sixteenth slice of rows: spread out, in case the file is sorted. */
@@ -96,13 +94,8 @@ export function fitLogistic(
   };
 }
 
-/** T I⁻¹: the bread for influence rows in the conditioned columns. */
-export function breadOf(transform: Rows, { inverse }: Anchor): Rows {
-  return new Matrix(transform).mmul(new Matrix(inverse)).to2DArray();
-}
-
-export function modelStdErrorsOf(transform: Rows, { inverse }: Anchor): Vector {
-  return Float64Array.from(congruence(new Matrix(transform), new Matrix(inverse)).diag(), Math.sqrt);
+export function fitAuxiliaryLogistic(heap: Heap, rows: LogisticRows, basis: Basis, what: string): AuxiliaryFit {
+  return auxiliaryFit(searchLogistic(heap, rows, basis), what, (direction) => termsAlong(basis, direction));
 }
 
 /** The conditioned roots of several resamples of the same columns, or `undefined` where one has none. */
@@ -118,11 +111,11 @@ export function refitLogistic(
       open.map((r) => replicates[r]),
       points,
     );
-  return findNearbyRoots(anchor, replicates.length, scores).map((near, r) => {
-    if (near) return near;
-    const root = logisticRoot(heap, replicates[r].rows, scale, anchor.estimate, replicates[r].counts);
-    return root.found ? root.estimate : undefined;
-  });
+  return findNearbyRoots(anchor, replicates.length, scores).map(
+    (near, r) =>
+      near ??
+      estimateOf(findRoot(logisticEquations(heap, replicates[r].rows, scale, replicates[r].counts), anchor.estimate)),
+  );
 }
 
 /** out = expit(Xβ + offset). */
@@ -138,6 +131,11 @@ export function fitted(
 /** How many replicates to hold at once: enough to share a trip through the data, within 32 MB of counts. */
 export function batchSize(rows: number): number {
   return Math.max(1, Math.min(8, Math.floor(2 ** 23 / rows)));
+}
+
+/** The derivative of expit, from its value. */
+export function slope(p: number): number {
+  return p * (1 - p);
 }
 
 /** The second derivative of expit, from its value. */

@@ -4,9 +4,10 @@ import { binaryResponse, outcomeColumns } from '../../formula/response.ts';
 import { termsAlong } from '../../inference/conditioning.ts';
 import { fitGmm } from '../../inference/gmm.ts';
 import { times } from '../../inference/linear.ts';
+import { breadOf } from '../../inference/sandwich.ts';
 import { formulaCounts } from '../common/counts.ts';
 import { buildDesign, factorsOf, tallyOutcome } from '../common/design.ts';
-import { breadOf, fitLogistic, fitted } from '../common/logistic-fit.ts';
+import { fitLogistic, fitted } from '../common/logistic-fit.ts';
 import type { Findings } from '../findings.ts';
 import type { Fit, Model } from '../model.ts';
 import {
@@ -129,7 +130,6 @@ export const twoPhase: Model<Spec, State, Findings> = {
           sample,
           phaseOne,
           beta: gmm.estimate,
-          values: gmm.values,
           omega: gmm.omega.to2DArray(),
         },
         notes: { ...notes, tests: gmm.tests, nuisance: phaseOne.nuisance },

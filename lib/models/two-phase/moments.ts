@@ -3,7 +3,7 @@ import type { Moments } from '../../inference/gmm.ts';
 import { concat, stackRows, type Vector } from '../../inference/linear.ts';
 import { crossProduct, crossVector, multiply } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
-import { bend, fitted } from '../common/logistic-fit.ts';
+import { bend, fitted, slope } from '../common/logistic-fit.ts';
 import { byCell } from '../sampling/cells.ts';
 import type { MeatColumns } from '../sampling/variance.ts';
 import type { PhaseOne } from './phase-one.ts';
@@ -63,18 +63,27 @@ export class TwoPhaseMoments implements Moments {
       b[i] = count[i] * (y[i] - pStar[i]);
     }
     const values = concat([crossVector(heap, z, a), crossVector(heap, x, b)]);
-    for (let i = 0; i < x.rows; i++) {
-      a[i] = (count[i] * p[i] * (1 - p[i])) / pi[i];
-      b[i] = -count[i] * pStar[i] * (1 - pStar[i]);
-    }
-    const gradient = stackRows([crossProduct(heap, z, x, a), crossProduct(heap, x, x, b)]);
-    const curvature = (weights: Vector) => {
+    const gradient = () => {
+      for (let i = 0; i < x.rows; i++) {
+        a[i] = (count[i] * slope(p[i])) / pi[i];
+        b[i] = -count[i] * slope(pStar[i]);
+      }
+      return stackRows([crossProduct(heap, z, x, a), crossProduct(heap, x, x, b)]);
+    };
+    // Each row's derivative, in its linear predictor, of the moments combined by `weights`.
+    const combined = (weights: Vector, derivative: (p: number) => number) => {
       multiply(heap, z, weights.subarray(0, z.cols), a);
       multiply(heap, x, weights.subarray(z.cols), b);
-      for (let i = 0; i < x.rows; i++) a[i] = count[i] * ((a[i] * bend(p[i])) / pi[i] - b[i] * bend(pStar[i]));
-      return crossProduct(heap, x, x, a);
+      for (let i = 0; i < x.rows; i++)
+        a[i] = count[i] * ((a[i] * derivative(p[i])) / pi[i] - b[i] * derivative(pStar[i]));
+      return a;
     };
-    return { values, gradient, curvature };
+    return {
+      values,
+      gradient,
+      pullBack: (weights: Vector) => crossVector(heap, x, combined(weights, slope)),
+      curvature: (weights: Vector) => crossProduct(heap, x, x, combined(weights, bend)),
+    };
   }
 
   /**

@@ -1,8 +1,7 @@
-import { Matrix } from 'ml-matrix';
 import { oneAtATime, type Replicator } from '../../inference/bootstrap.ts';
 import type { Anchor } from '../../inference/broyden.ts';
-import { minimise } from '../../inference/gmm.ts';
-import { precisionOf, type Rows, times, type Vector } from '../../inference/linear.ts';
+import { gmmRefitter } from '../../inference/gmm.ts';
+import { type Rows, times, type Vector } from '../../inference/linear.ts';
 import type { Random } from '../../inference/random.ts';
 import type { Heap } from '../../kernels/heap.ts';
 import { refitLogistic } from '../common/logistic-fit.ts';
@@ -22,8 +21,7 @@ export interface GmmState {
   sample: PhaseTwo;
   phaseOne: PhaseOne;
   beta: Vector;
-  /** U and Ω at the estimate. */
-  values: Vector;
+  /** Ω at the estimate. */
   omega: Rows;
 }
 
@@ -41,21 +39,17 @@ export function singleEquationReplicator({ estimator, sample, anchor }: SingleEq
   });
 }
 
-/**
- * A replicate keeps the original Ω, subtracts the original U(β̂), and minimises once. Iterating afresh lets a single
- * resample wander far enough to multiply a standard error.
- */
-export function gmmReplicator({ sample, phaseOne, beta, values, omega }: GmmState, heap: Heap): Replicator {
+export function gmmReplicator({ sample, phaseOne, beta, omega }: GmmState, heap: Heap): Replicator {
   const moments = new TwoPhaseMoments(heap, sample, phaseOne);
-  const precision = precisionOf(new Matrix(omega));
+  const refit = gmmRefitter(moments, omega, beta);
   const counts = heap.i32(sample.x.rows);
   const resample = phaseOneResampler(heap, sample, phaseOne, counts);
   return oneAtATime((random) => {
     const drawn = resample(random);
     if (!drawn) return undefined;
     moments.use(drawn.theta, drawn.probability, counts);
-    const root = minimise(moments, precision, beta, values);
-    return root.found ? times(sample.basis.transform, root.estimate) : undefined;
+    const root = refit();
+    return root && times(sample.basis.transform, root);
   });
 }
 

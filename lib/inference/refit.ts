@@ -1,0 +1,41 @@
+import { type Anchor, anchorAt, findNearbyRoot } from './broyden.ts';
+import type { Vector } from './linear.ts';
+import { type Equations, estimateOf, findRoot, type NoRoot, type Root, requireRoot } from './newton.ts';
+
+/** Equations whose score alone is cheaper than a full evaluation. */
+export interface ScoredEquations extends Equations {
+  score(parameters: Vector): Vector;
+}
+
+/** A resample's root: from the anchor by Broyden, or by Newton where that gets lost. */
+export function refit(equations: ScoredEquations, anchor: Anchor, tolerance?: number): Vector | undefined {
+  return findNearbyRoot(anchor, equations.score, tolerance) ?? estimateOf(findRoot(equations, anchor.estimate));
+}
+
+/**
+ * A model of response, missingness or a covariate. Only its fitted probabilities are used, and they have a limit
+ * even where its coefficients are infinite, as when every case responds. Then it has no anchor.
+ */
+export interface AuxiliaryFit {
+  estimate: Vector;
+  anchor?: Anchor;
+  /** The terms that are infinite. */
+  infinite: string[];
+}
+
+export function auxiliaryFit(
+  outcome: Root | NoRoot,
+  what: string,
+  blame: (direction: Vector) => string[],
+): AuxiliaryFit {
+  if (!outcome.found && outcome.reason === 'diverged')
+    return { estimate: outcome.estimate, infinite: blame(outcome.direction) };
+  return { estimate: outcome.estimate, anchor: anchorAt(requireRoot(outcome, what, blame)), infinite: [] };
+}
+
+export function refitAuxiliary(equations: ScoredEquations, { estimate, anchor }: AuxiliaryFit): Vector | undefined {
+  const near = anchor && findNearbyRoot(anchor, equations.score);
+  if (near) return near;
+  const outcome = findRoot(equations, anchor?.estimate ?? new Float64Array(estimate.length));
+  return outcome.found || outcome.reason === 'diverged' ? outcome.estimate : undefined;
+}

@@ -1,0 +1,129 @@
+import { asFactor, levelOf, parseDecimal, usedLevels } from '../../data/factor.ts';
+import type { Ledger } from '../../data/ledger.ts';
+import type { Value } from '../../data/recode.ts';
+import { type Column, type Table, tableOf } from '../../data/table.ts';
+import { InputError, quote, quoteAll, suggest } from '../../errors.ts';
+import { type Coding, modelMatrix, modelOffset } from '../../formula/model-matrix.ts';
+import { bootstrapInterval } from '../../inference/bootstrap.ts';
+import { expit } from '../../inference/distributions.ts';
+import { dot, plus, type Vector } from '../../inference/linear.ts';
+import { deltaStdError, waldInterval } from '../../inference/wald.ts';
+import type { Heap } from '../../kernels/heap.ts';
+import { factorsOf } from '../common/design.ts';
+import type { Findings } from '../findings.ts';
+import type { Inference } from '../model.ts';
+
+/** A named person, as a row of the design matrix. */
+export interface Profile {
+  name: string;
+  x: Vector;
+  offset: number;
+}
+
+export function readProfiles(
+  heap: Heap,
+  profiles: Record<string, Record<string, Value>>,
+  coding: Coding,
+  table: Table,
+  ledger: Ledger,
+): Profile[] {
+  const { covariates } = coding.formula;
+  const factors = factorsOf(coding);
+  const names = Object.keys(profiles);
+  if (names.length > 1 && names.some((name) => /^\d+$/.test(name))) {
+    ledger.warn(
+      'profile-order',
+      `Profiles named by whole numbers come first, in increasing order, so differences are from ${quote(names[0])}. Put a letter in their names to keep your own order.`,
+    );
+  }
+  return Object.entries(profiles).map(([name, values]) => {
+    const fail = (problem: string, hint: string) =>
+      new InputError('bad-profile', `The profile ${quote(name)} ${problem}.`, hint);
+    const stray = Object.keys(values).find((key) => !covariates.includes(key));
+    if (stray !== undefined)
+      throw fail(`sets ${quote(stray)}, which is not in the formula`, suggest(stray, covariates));
+    const omitted = covariates.filter((covariate) => !Object.hasOwn(values, covariate));
+    if (omitted.length > 0)
+      throw fail(`gives no value of ${quoteAll(omitted)}`, 'A profile sets every covariate of the formula.');
+
+    const cell = (covariate: string): [string, Column] => {
+      const column = table.column(covariate);
+      const text = levelOf(values[covariate]);
+      const levels = factors.get(covariate) ?? (column.kind === 'factor' ? usedLevels(asFactor(column)) : undefined);
+      const level = column.kind === 'boolean' ? ({ 0: 'FALSE', 1: 'TRUE' }[text] ?? text.toUpperCase()) : text;
+      if (levels && !levels.includes(level))
+        throw fail(`sets ${quote(covariate)} to ${quote(text)}, a level that no respondent has`, suggest(text, levels));
+      if (column.kind === 'factor')
+        return [covariate, { ...column, codes: Int32Array.of(column.levels.indexOf(level)) }];
+      const number =
+        column.kind === 'boolean'
+          ? Number(level === 'TRUE')
+          : column.kind === 'date'
+            ? Date.parse(text) / 86_400_000
+            : parseDecimal(text);
+      if (Number.isNaN(number))
+        throw fail(
+          `sets ${quote(covariate)} to ${quote(text)}, which is not a ${column.kind}`,
+          `Give a ${column.kind}.`,
+        );
+      if (column.values.every((value) => value < number) || column.values.every((value) => value > number)) {
+        ledger.warn(
+          'extrapolation',
+          `The profile ${quote(name)} sets ${quote(covariate)} outside the range of the data, so its risk rests on the model's form alone.`,
+        );
+      }
+      return [covariate, { kind: column.kind, values: Float64Array.of(number) }];
+    };
+    const row = tableOf(1, covariates.map(cell));
+    try {
+      const { data, stride, cols } = modelMatrix(heap, coding, row);
+      return {
+        name,
+        x: Float64Array.from({ length: cols }, (_, j) => data[j * stride]),
+        offset: modelOffset(heap, coding.formula, row)?.[0] ?? 0,
+      };
+    } catch (error) {
+      throw error instanceof InputError
+        ? fail(
+            `cannot be computed: ${error.message.replace(/ in row 1|\.$/g, '')}`,
+            'Give it values like those in the data.',
+          )
+        : error;
+    }
+  });
+}
+
+/** Each profile's risk p, with limits p exp(±z (1 − p) √(x'Vx)), and its difference from the first by the delta method. */
+export function profileRisks(
+  profiles: Profile[],
+  { estimate, covariance, z, confidence, replicates }: Inference,
+): Pick<Findings, 'risks' | 'riskDifferences'> {
+  const risk = ({ x, offset }: Profile, beta: Vector) => expit(dot(x, beta) + offset);
+  const gradient = (profile: Profile) =>
+    profile.x.map((value) => value * risk(profile, estimate) * (1 - risk(profile, estimate)));
+  const resampled = (value: (beta: Vector) => number) =>
+    replicates && bootstrapInterval(value(estimate), Float64Array.from(replicates, value), confidence);
+  return {
+    risks: profiles.map((profile) => {
+      const p = risk(profile, estimate);
+      const spread = (1 - p) * deltaStdError(profile.x, covariance);
+      const limits = { confLow: p * Math.exp(-z * spread), confHigh: Math.min(1, p * Math.exp(z * spread)) };
+      return {
+        profile: profile.name,
+        estimate: p,
+        stdError: p * spread,
+        ...limits,
+        bootstrap: resampled((beta) => risk(profile, beta)),
+      };
+    }),
+    riskDifferences: profiles.slice(1).map((profile) => {
+      const difference = (beta: Vector) => risk(profile, beta) - risk(profiles[0], beta);
+      const stdError = deltaStdError(plus(gradient(profile), gradient(profiles[0]), -1), covariance);
+      return {
+        profile: profile.name,
+        ...waldInterval(difference(estimate), stdError, z),
+        bootstrap: resampled(difference),
+      };
+    }),
+  };
+}

@@ -1,0 +1,98 @@
+import { crossClassify, sortByGroup } from '../../data/factor.ts';
+import type { Ledger } from '../../data/ledger.ts';
+import { rowsWhere, type Table } from '../../data/table.ts';
+import { InputError, plural, quote } from '../../errors.ts';
+import { evaluate } from '../../formula/evaluate.ts';
+import type { Formula } from '../../formula/formula.ts';
+import { outcomeLabel, type Survival, survivalResponse } from '../../formula/response.ts';
+import { deparse, type Expression } from '../../formula/syntax.ts';
+import { oneOutcome } from '../common/design.ts';
+
+/**
+ * Who is at risk when. Each stratum has an opening slot, then a slot for each of its event times in order. A row is at
+ * risk in the slots after `from` up to and including `to`, and an event happens in its row's `to`.
+ */
+export interface RiskSets {
+  from: Int32Array;
+  to: Int32Array;
+  /** 1 for each opening slot. */
+  opens: Uint8Array;
+}
+
+/** Times this close, relative to their size, are tied, as in R: they differ only by rounding in their arithmetic. */
+const TIED = Math.sqrt(Number.EPSILON);
+
+function tolerance({ exit }: Survival): number {
+  return (TIED * exit.reduce((sum, time) => sum + Math.abs(time), 0)) / exit.length;
+}
+
+export function strataOf(formula: Formula, table: Table) {
+  const read = (expression: Expression) =>
+    expression.kind === 'name' ? table.column(expression.name) : evaluate(expression, table);
+  return crossClassify(
+    table.rows,
+    formula.strata.map((expression) => [deparse(expression), read(expression)]),
+  );
+}
+
+/** The rows that were followed for some time. */
+export function keepFollowed(formula: Formula, table: Table, ledger: Ledger): Table {
+  const survival = survivalResponse(formula, table, ledger);
+  const { entry, exit } = survival;
+  const label = quote(outcomeLabel(formula));
+  if (!entry) {
+    if (exit.some((time) => time < 0))
+      ledger.warn(
+        'negative-time',
+        `${label} has negative times. They are used as they are; if they are codes, list them under "missing".`,
+      );
+    return table;
+  }
+  const slack = tolerance(survival);
+  const backwards = exit.findIndex((time, i) => time < entry[i] - slack);
+  if (backwards >= 0)
+    throw new InputError(
+      'bad-time',
+      `${label} ends before it starts in row ${table.sourceRow(backwards)}.`,
+      'Correct the row, and check the order: Surv(entry, exit, event).',
+    );
+  const kept = ledger.keep(table, 'no follow-up time', (i) => exit[i] > entry[i] + 2 * slack);
+  if (kept.rows < table.rows)
+    ledger.warn(
+      'no-follow-up',
+      `Left out ${plural(table.rows - kept.rows, 'row')} that ended at entry, and so were never at risk.`,
+    );
+  return kept;
+}
+
+export function readRiskSets(formula: Formula, table: Table, survival: Survival): RiskSets {
+  const { entry, exit, event } = survival;
+  const strata = strataOf(formula, table);
+  const events = rowsWhere(table.rows, (i) => event[i] === 1);
+  if (events.length === 0) throw oneOutcome(formula, 'event');
+  const slack = tolerance(survival);
+  const { order, starts } = sortByGroup(strata.codes, strata.count, events);
+  const times = new Float64Array(events.length + strata.count);
+  const opening = new Int32Array(strata.count + 1);
+  for (let stratum = 0, slot = 0; stratum < strata.count; opening[++stratum] = slot) {
+    times[slot++] = Number.NEGATIVE_INFINITY;
+    const own = Float64Array.from(order.subarray(starts[stratum], starts[stratum + 1]), (i) => exit[i]).sort();
+    for (const time of own) if (time > times[slot - 1] + slack) times[slot++] = time;
+  }
+  const opens = new Uint8Array(opening[strata.count]);
+  for (let stratum = 0; stratum < strata.count; stratum++) opens[opening[stratum]] = 1;
+
+  const lastSlot = (stratum: number, time: number) => {
+    let low = opening[stratum];
+    for (let high = opening[stratum + 1]; high - low > 1; ) {
+      const middle = (low + high) >> 1;
+      if (times[middle] <= time) low = middle;
+      else high = middle;
+    }
+    return low;
+  };
+  // An event belongs to the slot that it was tied into, which is never later than its own time.
+  const to = strata.codes.map((stratum, i) => lastSlot(stratum, exit[i] + (event[i] ? 0 : slack)));
+  const from = strata.codes.map((stratum, i) => (entry ? lastSlot(stratum, entry[i] + slack) : opening[stratum]));
+  return { from, to, opens };
+}
