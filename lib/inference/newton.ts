@@ -87,7 +87,12 @@ function factor(information: Matrix, symmetric: boolean, floor: number): Factore
  * Damped Newton within a trust radius. Under separation each step moves the linear predictor by about 1 and the
  * information along it falls by a factor of e, so a root at infinity shows as a vanishing pivot, never as small steps.
  */
-export function findRoot({ evaluate, scale }: Equations, start: Vector): Root | NoRoot {
+export function findRoot(
+  { evaluate, scale }: Equations,
+  start: Vector,
+  tolerance = TOLERANCE,
+  most = MOST_ITERATIONS,
+): Root | NoRoot {
   const scaled = (v: Vector) => v.map((value, j) => value * scale[j]);
   let estimate = start;
   let here = evaluate(estimate);
@@ -96,7 +101,7 @@ export function findRoot({ evaluate, scale }: Equations, start: Vector): Root | 
   let firstPivot = 0;
   for (let iterations = 1; ; iterations++) {
     const fail = (reason: NoRoot['reason']): NoRoot => ({ found: false, reason, estimate, direction, iterations });
-    if (iterations > MOST_ITERATIONS || !allFinite(here)) return fail('stalled');
+    if (iterations > most || !allFinite(here)) return fail('stalled');
     const information = scaleBoth(here.information, scale);
     const floor = Math.max(1e-13 * largest(information.diag()), 1e-9 * firstPivot, Number.MIN_VALUE);
     const { solve, pivot, concave } = factor(information, here.objective !== undefined, floor);
@@ -111,7 +116,7 @@ export function findRoot({ evaluate, scale }: Equations, start: Vector): Root | 
     const step = newtonStep(here.score);
     const size = largest(step);
     direction = scaled(step);
-    if (size < TOLERANCE) {
+    if (size < tolerance) {
       if (!concave) return fail('stalled');
       const inverse = () => scaleBoth(solve(Matrix.eye(start.length)), scale);
       return { found: true, estimate: plus(estimate, direction), inverse, iterations };

@@ -94,10 +94,15 @@ export function multiply(
   return out;
 }
 
+/** out (in the heap) += X'r. */
+export function addCrossVector(heap: Heap, x: Columns, r: Float64Array, out: Float64Array): void {
+  heap.kernels<Kernels>().crossVector(address(x.data), x.stride * 8, padded(x.rows), x.cols, address(r), address(out));
+}
+
 /** X'r. */
 export function crossVector(heap: Heap, x: Columns, r: Float64Array): Float64Array {
   const out = heap.scratch(x.cols).fill(0, 0, x.cols);
-  heap.kernels<Kernels>().crossVector(address(x.data), x.stride * 8, padded(x.rows), x.cols, address(r), address(out));
+  addCrossVector(heap, x, r, out);
   return out.slice(0, x.cols);
 }
 

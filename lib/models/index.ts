@@ -5,6 +5,8 @@ import { logistic, logisticSchema } from './logistic.ts';
 import { matched } from './matched/index.ts';
 import { matchedSchema } from './matched/spec.ts';
 import type { Model } from './model.ts';
+import { subtypeModel } from './subtype/index.ts';
+import { subtypeCoxSchema, subtypeLogisticSchema } from './subtype/spec.ts';
 import { twoPhase } from './two-phase/index.ts';
 import { twoPhaseSchema } from './two-phase/spec.ts';
 
@@ -12,12 +14,22 @@ export const modelSchema = z.discriminatedUnion('type', [
   logisticSchema,
   twoPhaseSchema,
   coxSchema,
+  subtypeLogisticSchema,
+  subtypeCoxSchema,
   absoluteRiskSchema,
   matchedSchema,
 ]);
 export type ModelSpec = z.output<typeof modelSchema>;
 
-const MODELS = { logistic, 'two-phase': twoPhase, cox, 'absolute-risk': absoluteRisk, matched };
+const MODELS = {
+  logistic,
+  'two-phase': twoPhase,
+  cox,
+  'subtype-logistic': subtypeModel,
+  'subtype-cox': subtypeModel,
+  'absolute-risk': absoluteRisk,
+  matched,
+};
 
 export function modelOf(type: ModelSpec['type']): Model<ModelSpec> {
   return MODELS[type] as Model<ModelSpec>;

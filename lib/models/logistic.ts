@@ -54,7 +54,6 @@ function formulaOf(spec: Spec, available: readonly string[]) {
 
 /** Σ f w (y − p) x = 0, with ψ = w (y − p) x counted f times, or summed within clusters. */
 export const logistic: Model<Spec, State, undefined> = {
-  schema: logisticSchema,
   columns: (spec, available) => formulaOf(spec, available).columns,
 
   prepare(spec, { table: all, available, heap, ledger }) {

@@ -1,4 +1,3 @@
-import type * as z from 'zod';
 import type { Ledger } from '../data/ledger.ts';
 import type { Table } from '../data/table.ts';
 import type { Replicator } from '../inference/bootstrap.ts';
@@ -56,8 +55,6 @@ export interface Inference {
 
 /** All that a model supplies. Solving, the sandwich, the bootstrap, sharding and reporting are generic. */
 export interface Model<Spec = unknown, State = unknown, Notes = unknown> {
-  /** The job's `model`, as a strict object with a literal `type`. */
-  schema: z.ZodType<Spec>;
   /** The columns to read. A model without this takes no data. */
   columns?(spec: Spec, available: readonly string[], summaries: readonly Summary[]): string[];
   /** The paths of the summaries to read, or `study` for all that the study has. */

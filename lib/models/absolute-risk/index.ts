@@ -107,8 +107,6 @@ function responseGain(heap: Heap, x: Columns, z: Columns, u: Float64Array, q: Fl
 
 /** Σ R (Y − p) X/(π q) = 0, on a case-control sample with known sampling fractions, in which not all responded. */
 export const absoluteRisk: Model<Spec, State, Findings & { profiles: Profile[] }> = {
-  schema: absoluteRiskSchema,
-
   columns(spec, available) {
     const { disease, response } = formulasOf(spec, available);
     return [...disease.columns, ...(response?.columns ?? []), ...samplingColumns(spec.sampling)];

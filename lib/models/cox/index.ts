@@ -54,7 +54,6 @@ function formulaOf(spec: Spec, available: readonly string[]) {
 }
 
 export const cox: Model<Spec, State, undefined> = {
-  schema: coxSchema,
   columns: (spec, available) => formulaOf(spec, available).columns,
 
   prepare(spec, { table: all, available, heap, ledger }) {

@@ -10,13 +10,11 @@ import type { Model } from '../model.ts';
 import { type MatchedDesign, matchedDesign } from './design.ts';
 import { completeEquations, jointEquations, projectedEquations, Sample } from './equations.ts';
 import { fitMatched, type MatchedFit } from './fit.ts';
-import { auxiliaryFormulas, diseaseFormula, matchedSchema, type Spec } from './spec.ts';
+import { auxiliaryFormulas, diseaseFormula, type Spec } from './spec.ts';
 import { Multinomial } from './working.ts';
 
 /** Conditional logistic regression of matched sets in which some rows lack a covariate. */
 export const matched: Model<Spec, { design: MatchedDesign; fit: MatchedFit }, Findings> = {
-  schema: matchedSchema,
-
   columns(spec, available) {
     const disease = diseaseFormula(spec, available);
     return [disease, ...Object.values(auxiliaryFormulas(spec, disease, []))].flatMap(

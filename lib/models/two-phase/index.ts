@@ -24,13 +24,12 @@ import { TwoPhaseMoments } from './moments.ts';
 import { phaseOneFromRows, phaseOneFromSummary } from './phase-one.ts';
 import { logisticRowsOf, type PhaseTwo } from './phase-two.ts';
 import { type GmmState, gmmReplicator, type SingleEquationState, singleEquationReplicator } from './replicates.ts';
-import { formulasOf, type Spec, twoPhaseSchema } from './spec.ts';
+import { formulasOf, type Spec } from './spec.ts';
 
 type State = GmmState | SingleEquationState;
 
 /** A logistic model whose covariates were measured on a sample of a cohort, drawn by outcome and stratum. */
 export const twoPhase: Model<Spec, State, Findings> = {
-  schema: twoPhaseSchema,
   summaries: ({ estimator, phase1 }) => (estimator === 'gmm' && phase1?.summary !== undefined ? [phase1.summary] : []),
 
   columns(spec, available, summaries) {

@@ -1,0 +1,157 @@
+import { sortByGroup } from '../../data/factor.ts';
+import { rowsWhere } from '../../data/table.ts';
+import { largest, type Vector } from '../../inference/linear.ts';
+import { allocateColumns, type Columns, column } from '../../kernels/columns.ts';
+import type { Heap } from '../../kernels/heap.ts';
+import { SubtypeSums } from '../../kernels/subtypes.ts';
+import { LARGEST_PREDICTOR } from '../cox/partial-likelihood.ts';
+import type { RiskSets } from '../cox/risk-sets.ts';
+import { firstStage } from './coordinates.ts';
+import type { SubtypeRows } from './rows.ts';
+
+/** One case beside its comparison set. The arrays are reused for the next case. */
+export interface Comparison {
+  row: number;
+  slot: number;
+  count: number;
+  /** The case's u and its odds e of each subtype. */
+  u: Float64Array;
+  odds: Float64Array;
+  /** 1 where the case is in its set only by being compared with itself, as in the logistic model, and otherwise 0. */
+  self: number;
+  /** T of the set without that: entry (y, p) is Σ e_y u_p. */
+  totals: Columns;
+  /** T⁰ over all subtypes, with it. */
+  all: number;
+  /** The number of subtypes that the case can have, and for each of them in turn… */
+  size: number;
+  /** …which it is, its posterior ω, its weight ρ in the comparison, ρ/T⁰_y, and the set's mean of u. */
+  subtype: Int32Array;
+  posterior: Float64Array;
+  share: Float64Array;
+  hazard: Float64Array;
+  mean: Float64Array;
+}
+
+/**
+ * Visits the cases from the last event time to the first, keeping T as a running sum, so that a pass is linear in
+ * the rows. The logistic model is the case of one time, at which the controls are at risk.
+ */
+export class ComparisonSets {
+  readonly sums: SubtypeSums;
+  readonly riskSets: RiskSets;
+  /** The rows that are ever in a set. */
+  readonly members: Int32Array;
+  private readonly joining: { order: Int32Array; starts: Int32Array };
+  private readonly leaving: { order: Int32Array; starts: Int32Array };
+  private readonly cases: { order: Int32Array; starts: Int32Array };
+  private readonly comparison: Comparison;
+  private readonly reach: Vector;
+
+  constructor(
+    heap: Heap,
+    private readonly rows: SubtypeRows,
+    private readonly counts: Int32Array,
+  ) {
+    const { u, pattern, controls } = rows;
+    const subtypes = rows.coordinates.f0.rows;
+    this.riskSets = rows.riskSets ?? {
+      from: heap.i32(u.rows),
+      to: heap.i32(u.rows).fill(1),
+      opens: Uint8Array.of(1, 0),
+    };
+    const { from, to, opens } = this.riskSets;
+    const bySlot = (slots: Int32Array, keep: (row: number) => boolean) => {
+      const { order, starts } = sortByGroup(slots, opens.length, rowsWhere(u.rows, keep));
+      const list = heap.i32(order.length);
+      list.set(order);
+      return { order: list, starts };
+    };
+    const inSets = (i: number) => (rows.riskSets ? from[i] < to[i] : i < controls);
+    this.joining = bySlot(to, inSets);
+    this.leaving = bySlot(from, (i) => inSets(i) && !opens[from[i]]);
+    this.cases = bySlot(to, (i) => pattern[i] >= 0);
+    this.members = this.joining.order;
+    this.sums = new SubtypeSums(heap, u, subtypes);
+    this.reach = Float64Array.from({ length: u.cols }, (_, p) => largest(column(u, p)));
+    const vector = (length = subtypes) => new Float64Array(length);
+    this.comparison = {
+      ...{
+        row: 0,
+        slot: 0,
+        count: 0,
+        all: 0,
+        size: 0,
+        self: rows.riskSets ? 0 : 1,
+        u: this.sums.row,
+        odds: this.sums.odds,
+      },
+      ...{
+        subtype: new Int32Array(subtypes),
+        posterior: vector(),
+        share: vector(),
+        hazard: vector(),
+        mean: vector(subtypes * u.cols),
+      },
+      totals: allocateColumns(heap, subtypes, u.cols),
+    };
+  }
+
+  /** Returns false, and visits nothing, where γ is so large that the sums could overflow. */
+  sweep(gamma: Vector, visit: (comparison: Comparison) => void): boolean {
+    const { sums, counts, joining, leaving, cases, comparison } = this;
+    const { totals } = comparison;
+    const { opens } = this.riskSets;
+    firstStage(this.rows.coordinates, gamma, sums.beta);
+    if (!this.reach.every((reach, p) => reach * largest(column(sums.beta, p)) < LARGEST_PREDICTOR)) return false;
+    for (let slot = opens.length - 1, people = 0; slot >= 0; slot--) {
+      people = opens[slot]
+        ? 0
+        : people - sums.addTotals(leaving.order, leaving.starts[slot], leaving.starts[slot + 1], counts, -1, totals);
+      // Starting afresh whenever the set is empty also clears the rounding that removals leave.
+      if (people === 0) totals.data.fill(0);
+      people += sums.addTotals(joining.order, joining.starts[slot], joining.starts[slot + 1], counts, 1, totals);
+      for (let k = cases.starts[slot]; k < cases.starts[slot + 1]; k++) {
+        const row = cases.order[k];
+        if (counts[row] === 0) continue;
+        comparison.slot = slot;
+        this.compare(row);
+        visit(comparison);
+      }
+    }
+    return true;
+  }
+
+  private compare(row: number): void {
+    const { comparison } = this;
+    const { u, odds, self, subtype, posterior, share, hazard, mean } = comparison;
+    const { data: totals, stride, cols: width } = comparison.totals;
+    const { starts, members } = this.rows.patterns;
+    const first = starts[this.rows.pattern[row]];
+    const size = starts[this.rows.pattern[row] + 1] - first;
+    this.sums.oddsOf(row);
+    let all = 0;
+    for (let y = 0; y < odds.length; y++) all += totals[y] + self * odds[y];
+    let ownOdds = 0;
+    let ownTotal = 0;
+    for (let k = 0; k < size; k++) {
+      const y = members[first + k];
+      subtype[k] = y;
+      ownOdds += odds[y];
+      ownTotal += totals[y] + self * odds[y];
+    }
+    const published = this.rows.method === 'published';
+    for (let k = 0; k < size; k++) {
+      const y = subtype[k];
+      const total = totals[y] + self * odds[y];
+      posterior[k] = odds[y] / ownOdds;
+      share[k] = published ? total / ownTotal : posterior[k];
+      hazard[k] = share[k] / total;
+      for (let p = 0; p < width; p++) mean[k * width + p] = (totals[p * stride + y] + self * odds[y] * u[p]) / total;
+    }
+    comparison.row = row;
+    comparison.count = this.counts[row];
+    comparison.all = all;
+    comparison.size = size;
+  }
+}

@@ -1,0 +1,194 @@
+import { Matrix } from 'ml-matrix';
+import { times, type Vector } from '../../inference/linear.ts';
+import type { Evaluation } from '../../inference/newton.ts';
+import type { Influence } from '../../inference/sandwich.ts';
+import { addCrossProduct, allocateColumns, type Columns, column, TILE } from '../../kernels/columns.ts';
+import type { Heap } from '../../kernels/heap.ts';
+import { comparisonInfluence } from './comparison-influence.ts';
+import { type Comparison, ComparisonSets } from './comparison-sets.ts';
+import { addDiagonalBlocks, narrow, project } from './coordinates.ts';
+import type { SubtypeEquations, SubtypeRows } from './rows.ts';
+import { Widener } from './widener.ts';
+
+/** Σ weight a b', gathered into tiles for the kernel. */
+class OuterSum {
+  readonly total: Float64Array;
+  private readonly left: Columns;
+  private readonly right: Columns;
+  private readonly weights: Float64Array;
+  private filled = 0;
+
+  constructor(
+    private readonly heap: Heap,
+    height: number,
+    width: number,
+  ) {
+    this.total = heap.f64(height * width);
+    this.left = allocateColumns(heap, TILE, height);
+    this.right = allocateColumns(heap, TILE, width);
+    this.weights = heap.f64(TILE);
+  }
+
+  add(weight: number, a: Float64Array, b: Float64Array): void {
+    const { left, right, filled } = this;
+    for (let j = 0; j < left.cols; j++) left.data[j * left.stride + filled] = a[j];
+    for (let j = 0; j < right.cols; j++) right.data[j * right.stride + filled] = b[j];
+    this.weights[this.filled++] = weight;
+    if (this.filled === TILE) this.flush();
+  }
+
+  /** The sum so far, after which it starts again. */
+  take(): Matrix {
+    this.flush();
+    const sum = Matrix.from1DArray(this.left.cols, this.right.cols, this.total);
+    for (const space of [this.total, this.left.data, this.right.data]) space.fill(0);
+    return sum;
+  }
+
+  private flush(): void {
+    addCrossProduct(this.heap, this.left, this.right, this.weights.fill(0, this.filled), this.total);
+    this.filled = 0;
+  }
+}
+
+/**
+ * The estimators that compare each case with a set. With ω a case's posterior and ū the set's mean for a subtype, the
+ * case adds Σ ω F₀ − Σ_all (T⁰_y/T⁰) F₀ to the equations of ξ, and Σ F₁ ⊗ (ω u − ρ ū) to those of θ. As published, ρ
+ * is the subtype's share of T⁰ among those that the case can have; for `expected-score` it is ω.
+ */
+export class ComparisonEquations implements SubtypeEquations {
+  readonly scale: Vector;
+  readonly counts: Int32Array;
+  readonly toEquations: number[][];
+  private readonly sets: ComparisonSets;
+  private readonly widener: Widener;
+  /** By subtype: the cases by posterior, the cases predicted, and ω u − ρ ū. */
+  private readonly sums: { posterior: Vector; predicted: Vector; theta: Vector[] };
+  private space?: {
+    baseline: Columns;
+    blocks: Columns;
+    squares: Columns;
+    hazard: Float64Array;
+    outer: OuterSum;
+    ofAll: OuterSum;
+  };
+
+  constructor(
+    private readonly heap: Heap,
+    private readonly rows: SubtypeRows,
+  ) {
+    const { u, coordinates } = rows;
+    const vector = () => new Float64Array(coordinates.f0.rows);
+    this.scale = coordinates.scale;
+    this.toEquations = coordinates.equations;
+    this.counts = heap.i32(u.rows).fill(1);
+    this.sets = new ComparisonSets(heap, rows, this.counts);
+    this.widener = new Widener(heap, coordinates, u.cols);
+    this.sums = { posterior: vector(), predicted: vector(), theta: Array.from({ length: u.cols }, vector) };
+  }
+
+  private sweep(gamma: Vector, also?: (comparison: Comparison) => void): Vector {
+    const { posterior: cases, predicted, theta } = this.sums;
+    for (const sum of [cases, predicted, ...theta]) sum.fill(0);
+    const safe = this.sets.sweep(gamma, (comparison) => {
+      const { count, u, odds, self, totals, all, size, subtype, posterior, share, mean } = comparison;
+      const factor = count / all;
+      for (let y = 0; y < odds.length; y++) predicted[y] += factor * (totals.data[y] + self * odds[y]);
+      for (let k = 0; k < size; k++) {
+        cases[subtype[k]] += count * posterior[k];
+        for (let p = 0; p < u.length; p++)
+          theta[p][subtype[k]] += count * (posterior[k] * u[p] - share[k] * mean[k * u.length + p]);
+      }
+      also?.(comparison);
+    });
+    const score = times(
+      this.toEquations,
+      project(this.rows.coordinates, [cases.map((value, y) => value - predicted[y]), ...theta]),
+    );
+    return safe ? score : score.fill(Number.NaN);
+  }
+
+  readonly score = (gamma: Vector): Vector => this.sweep(gamma);
+
+  private allocate() {
+    const { heap, sets } = this;
+    const { u, coordinates } = this.rows;
+    const bySubtype = (cols: number) => allocateColumns(heap, coordinates.f0.rows, cols);
+    const wide = coordinates.parameters[0].length;
+    return {
+      baseline: bySubtype(u.cols),
+      blocks: bySubtype(u.cols * u.cols),
+      squares: bySubtype((u.cols * (u.cols + 1)) / 2),
+      hazard: heap.f64(sets.riskSets.opens.length * sets.sums.size),
+      outer: new OuterSum(heap, coordinates.equations[0].length, wide),
+      ofAll: new OuterSum(heap, coordinates.f0.cols, wide),
+    };
+  }
+
+  /**
+   * The derivative of a weighted mean over subtypes is a part that is diagonal in the subtypes less an outer product.
+   * The sets' second moments are summed row by row, as Σ Λ e u⊗2, rather than kept for each time.
+   */
+  readonly evaluate = (gamma: Vector, asIfComplete = false): Evaluation => {
+    const { heap, sets, widener } = this;
+    const { coordinates, method } = this.rows;
+    this.space ??= this.allocate();
+    const { baseline, blocks, squares, hazard: cumulative, outer, ofAll } = this.space;
+    for (const space of [baseline.data, blocks.data, squares.data, cumulative]) space.fill(0);
+    const { stride } = blocks;
+    const lane = sets.sums.size;
+    const published = method === 'published';
+
+    const score = this.sweep(gamma, (comparison) => {
+      const { count, slot, u, odds, self, size, subtype, posterior, hazard, mean } = comparison;
+      const width = u.length;
+      const shares = widener.sharesOfAll(comparison);
+      for (let k = 0; k < shares.length; k++) baseline.data[k] += count * shares[k];
+      const overAll = widener.overAll();
+      ofAll.add(count, overAll, overAll);
+      // Where the subtype is known, the terms from the derivative of ω cancel.
+      const uncertain = size > 1 && !asIfComplete;
+      for (let k = 0; k < size; k++) {
+        const y = subtype[k];
+        cumulative[slot * lane + y] += count * hazard[k];
+        const own = self * count * hazard[k] * odds[y];
+        const omega = count * posterior[k];
+        for (let p = 0; p < width; p++) {
+          const centre = published ? 0 : mean[k * width + p];
+          const ofU = own * u[p] - (uncertain ? omega * (u[p] - centre) : 0);
+          for (let q = 0; q < width; q++)
+            blocks.data[(p * width + q) * stride + y] += ofU * u[q] - omega * centre * mean[k * width + q];
+          if (uncertain) baseline.data[p * stride + y] -= omega * u[p];
+        }
+      }
+      if (uncertain)
+        outer.add(count, widener.posteriorEquations(comparison, !published), widener.posteriorParameters(comparison));
+      if (published) outer.add(-count, widener.setEquations(comparison), widener.setParameters(comparison));
+    });
+
+    const { opens } = sets.riskSets;
+    for (let slot = 0; slot < opens.length; slot++)
+      if (!opens[slot]) for (let y = 0; y < lane; y++) cumulative[slot * lane + y] += cumulative[(slot - 1) * lane + y];
+    sets.sums.addSquares(sets.members, this.counts, sets.riskSets, cumulative, squares);
+    const information = outer.take();
+    const [ofBaseline, { cols }] = [ofAll.take(), this.rows.u];
+    for (let j = 0; j < ofBaseline.rows; j++)
+      for (let k = 0; k < ofBaseline.columns; k++) information.set(j, k, information.get(j, k) - ofBaseline.get(j, k));
+    addDiagonalBlocks(heap, coordinates, information, (a, q) => {
+      if (a === 0) return column(baseline, q);
+      const [block, high, low] = [column(blocks, (a - 1) * cols + q), Math.max(a - 1, q), Math.min(a - 1, q)];
+      for (const [y, square] of column(squares, (high * (high + 1)) / 2 + low).entries()) block[y] += square;
+      return block;
+    });
+    return { score, information: narrow(coordinates.equations, information, coordinates.parameters) };
+  };
+
+  caseShares(gamma: Vector) {
+    this.sweep(gamma);
+    return { posterior: this.sums.posterior.slice(), predicted: this.sums.predicted.slice() };
+  }
+
+  influence(gamma: Vector): Influence {
+    return comparisonInfluence(this.heap, this.rows, this.sets, this.widener, gamma);
+  }
+}

@@ -1,0 +1,158 @@
+import { Matrix } from 'ml-matrix';
+import { EstimationError, quote } from '../../errors.ts';
+import { type Basis, inverseTransform } from '../../inference/conditioning.ts';
+import { concat, dot, largest, type Rows, Span, times, transposeTimes, type Vector } from '../../inference/linear.ts';
+import { type Columns, column, columnsOf, crossProduct } from '../../kernels/columns.ts';
+import type { Heap } from '../../kernels/heap.ts';
+import type { SecondStage } from './second-stage.ts';
+
+/**
+ * Centring a covariate would change these models and their estimators, so the change of basis is carried through
+ * exactly. Sums are taken with conditioned covariates u = (1, u₁…), and orthogonal bases over the subtypes: F₀ for
+ * the intercepts and F₁ for the slopes. That makes a wider model with parameters ψ, laid out as (F₀, F₁ for u₁, …).
+ * The model asked for is the subspace ψ = E'γ, and its equations are L times the wider ones.
+ */
+export interface Coordinates {
+  f0: Columns;
+  f1: Columns;
+  /** E and L, with orthonormal rows. The wider equations are laid out as (F₀, F₁ for 1, F₁ for u₁, …). */
+  parameters: Rows;
+  equations: Rows;
+  /** Takes γ to (θ, ξ). */
+  transform: Rows;
+  /** The columns of A that have a ξ. */
+  baseline: number[];
+  scale: Vector;
+}
+
+/** `likelihood` has an intercept in ξ. The others compare cases with non-cases, and it cancels. */
+export type Method = 'likelihood' | 'expected-score' | 'published';
+
+/** Orthogonal columns of mean square 1 that span the given ones, less the constant if that cancels. */
+function spanOf(columns: Vector[], withoutConstant: boolean): Vector[] {
+  const span = new Span();
+  span.add(columns[0].map(() => 1));
+  for (const values of new Set(columns)) span.add(values);
+  return span.basis.slice(Number(withoutConstant)).map((q) => q.map((value) => value * Math.sqrt(q.length)));
+}
+
+/** `active` lists the subtypes in the grid. */
+export function buildCoordinates(
+  heap: Heap,
+  { baseline, effects }: SecondStage,
+  active: number[],
+  basis: Basis,
+  method: Method,
+): Coordinates {
+  const restricted = new Map(
+    [...baseline, ...effects].map(({ values }) => [values, Float64Array.from(active, (y) => values[y])]),
+  );
+  const on = ({ values }: { values: Vector }) => restricted.get(values) as Vector;
+  const f0 = spanOf([...baseline, ...effects].map(on), method !== 'likelihood');
+  const f1 = spanOf(effects.map(on), false);
+  const along = (f: Vector[], values: Vector, factor = 1) =>
+    Float64Array.from(f, (q) => (factor * dot(q, values)) / active.length);
+  // x = centre + u R.
+  const r = inverseTransform(basis).to2DArray();
+  const slopes = (values: Vector, covariate: number) => {
+    const own = along(f1, values);
+    return concat(r.map((row) => own.map((value) => value * row[covariate])));
+  };
+  const zeros = (length: number) => new Float64Array(length);
+
+  const [parameters, equations] = [new Span(), new Span()];
+  const columns: Vector[] = [];
+  const kept = [...baseline.keys()].filter((a) => {
+    const intercepts = along(f0, on(baseline[a]));
+    // A column that the subtypes left in the grid make redundant is dropped. So is a constant that cancels.
+    if (largest(intercepts) < 1e-10) return false;
+    const wide = concat([intercepts, zeros(r.length * f1.length)]);
+    if (!parameters.add(wide)) return false;
+    columns.push(wide);
+    return equations.add(concat([intercepts, zeros((r.length + 1) * f1.length)]));
+  });
+  for (const effect of effects) {
+    const { covariate, coefficient } = effect;
+    const centre = basis.centre[covariate];
+    const own = slopes(on(effect), covariate);
+    const intercepts = along(f0, on(effect), centre);
+    columns.push(concat([intercepts, own]));
+    // Under `expected-score` the equation for the constant is identically zero, which is why it ignores shifts.
+    const equation = concat([
+      method === 'likelihood' ? intercepts : zeros(f0.length),
+      along(f1, on(effect), method === 'published' ? centre : 0),
+      own,
+    ]);
+    if (!parameters.add(columns[columns.length - 1], 1e-12) || !equations.add(equation, 1e-12)) {
+      throw new EstimationError(
+        'unidentified',
+        `The data cannot identify ${quote(coefficient)}: the subtypes that would set it apart have no cases.`,
+        'Remove the term from model.effects, or merge levels of its traits.',
+      );
+    }
+  }
+
+  const e = parameters.basis.map((row) => [...row]);
+  const toNatural = inverseTransform({
+    transform: e.map((row, j) => columns.map((own, k) => (k < j ? 0 : dot(row, own)))),
+  }).to2DArray();
+  const reach = [...f0.map(largest), ...[...basis.scale].flatMap((scale) => f1.map((q) => largest(q) / scale))];
+  return {
+    f0: columnsOf(heap, active.length, f0),
+    f1: columnsOf(heap, active.length, f1),
+    parameters: e,
+    equations: equations.basis.map((row) => [...row]),
+    transform: [...toNatural.slice(kept.length), ...toNatural.slice(0, kept.length)],
+    baseline: kept,
+    scale: Float64Array.from(e, (row) => 1 / largest(row.map((value, k) => value * reach[k]))),
+  };
+}
+
+/** Writes each subtype's coefficients of u, a column for each u. */
+export function firstStage({ f0, f1, parameters }: Coordinates, gamma: Vector, out: Columns): Columns {
+  const psi = transposeTimes(parameters, gamma);
+  for (let p = 0, k = 0; p < out.cols; p++) {
+    const [f, beta] = [p === 0 ? f0 : f1, column(out, p).fill(0)];
+    for (let q = 0; q < f.cols; q++, k++)
+      for (let y = 0; y < beta.length; y++) beta[y] += psi[k] * f.data[q * f.stride + y];
+  }
+  return out;
+}
+
+/** F'v for the first of `sums` with F₀ and for the rest with F₁. */
+export function project({ f0, f1 }: Pick<Coordinates, 'f0' | 'f1'>, sums: ArrayLike<number>[]): Vector {
+  return concat(
+    sums.map((v, p) =>
+      Float64Array.from({ length: (p === 0 ? f0 : f1).cols }, (_, q) => dot(column(p === 0 ? f0 : f1, q), v)),
+    ),
+  );
+}
+
+/** The γ whose first stage is nearest to the given one. */
+export function fromFirstStage(coordinates: Coordinates, beta: ArrayLike<number>[]): Vector {
+  return times(coordinates.parameters, project(coordinates, beta)).map((value) => value / coordinates.f0.rows);
+}
+
+/** Adds Σ_y F_y d_y F_y' to each block of a wider information, where `diagonal(a, b)` gives d, in the heap. */
+export function addDiagonalBlocks(
+  heap: Heap,
+  { f0, f1 }: Coordinates,
+  information: Matrix,
+  diagonal: (rowBlock: number, columnBlock: number) => Float64Array,
+): void {
+  for (let a = 0, top = 0; top < information.rows; top += (a++ === 0 ? f0 : f1).cols) {
+    for (let b = 0, left = 0; left < information.columns; left += (b++ === 0 ? f0 : f1).cols) {
+      const [rows, columns] = [a === 0 ? f0 : f1, b === 0 ? f0 : f1];
+      if (rows.cols * columns.cols === 0) continue;
+      const block = crossProduct(heap, rows, columns, diagonal(a, b));
+      for (let j = 0; j < rows.cols; j++)
+        for (let k = 0; k < columns.cols; k++)
+          information.set(top + j, left + k, information.get(top + j, left + k) + block.get(j, k));
+    }
+  }
+}
+
+/** L I E'. */
+export function narrow(left: Rows, information: Matrix, right: Rows): Matrix {
+  return new Matrix(left).mmul(information).mmul(new Matrix(right).transpose());
+}

@@ -1,0 +1,108 @@
+import { sortByGroup } from '../../data/factor.ts';
+import { type Column, completeFlags, gather, rowsWhere, type Table, takeRows } from '../../data/table.ts';
+import type { Formula } from '../../formula/formula.ts';
+import { codeFormula, modelMatrix, observedLevels } from '../../formula/model-matrix.ts';
+import { binaryResponse, survivalResponse } from '../../formula/response.ts';
+import { columnsIn } from '../../formula/syntax.ts';
+import { condition } from '../../inference/conditioning.ts';
+import { allocateColumns, column, columnRange } from '../../kernels/columns.ts';
+import type { Heap } from '../../kernels/heap.ts';
+import { type Count, cellCounts, discreteParts, formulaCounts } from '../common/counts.ts';
+import { tallyOutcome, warnIfSparse } from '../common/design.ts';
+import { keepFollowed, type RiskSets, readRiskSets } from '../cox/risk-sets.ts';
+import type { Inputs } from '../model.ts';
+import { readGrid } from './grid.ts';
+import { readSecondStage } from './second-stage.ts';
+import type { SubtypeProblem } from './solve.ts';
+import { firstStageFormula, type Spec, secondStageFormulas } from './spec.ts';
+
+function sharedCopy(heap: Heap, values: Int32Array): Int32Array {
+  const copy = heap.i32(values.length);
+  copy.set(values);
+  return copy;
+}
+
+/** The rows in the order that the passes want: by exit for Cox; else controls, complete cases, incomplete cases. */
+function sortRows(
+  spec: Spec,
+  formula: Formula,
+  table: Table,
+  { heap, ledger }: Inputs,
+): { sorted: Table; event: Float64Array; riskSets?: RiskSets } {
+  if (spec.type === 'subtype-logistic') {
+    const event = binaryResponse(formula, table, ledger);
+    const complete = completeFlags(table, spec.traits);
+    const { order } = sortByGroup(
+      Int32Array.from(complete).map((flag, i) => event[i] * (2 - flag)),
+      3,
+    );
+    return { sorted: takeRows(table, order), event: gather(event, order) };
+  }
+  const survival = survivalResponse(formula, table, ledger);
+  const { from, to, opens } = readRiskSets(formula, table, survival);
+  const { order } = sortByGroup(to, opens.length);
+  return {
+    sorted: takeRows(table, order),
+    event: gather(survival.event, order),
+    riskSets: { from: sharedCopy(heap, gather(from, order)), to: sharedCopy(heap, gather(to, order)), opens },
+  };
+}
+
+export function subtypeDesign(spec: Spec, inputs: Inputs) {
+  const { heap, ledger } = inputs;
+  const formula = firstStageFormula(spec, inputs.available);
+  const cox = spec.type === 'subtype-cox';
+  let kept = ledger.keepComplete(inputs.table, formula.columns);
+  if (cox) kept = keepFollowed(formula, kept, ledger);
+  if (spec.estimator === 'complete-case') {
+    const event = cox ? survivalResponse(formula, kept, ledger).event : binaryResponse(formula, kept, ledger);
+    kept = ledger.keepComplete(kept, spec.traits, (i) => event[i] === 1);
+  }
+  const { sorted: table, event, riskSets } = sortRows(spec, formula, kept, inputs);
+  const caseRows = rowsWhere(table.rows, (i) => event[i] === 1);
+  if (cox) ledger.count('cases', caseRows.length);
+  else tallyOutcome(ledger, formula, event, 0);
+  const grid = readGrid(table, spec.traits, caseRows, ledger);
+  ledger.count(
+    'cases with a missing trait',
+    grid.patterns.reduce((sum, { members, cases }) => sum + (members.length > 1 ? cases : 0), 0),
+  );
+  ledger.count('subtypes', grid.subtypes.length);
+
+  const coding = codeFormula(formula, observedLevels(formula, table, ledger), true);
+  const u = allocateColumns(heap, table.rows, coding.names.length + 1);
+  column(u, 0).fill(1);
+  const basis = condition(heap, modelMatrix(heap, coding, table, columnRange(u, 1, u.cols)), {
+    names: coding.names,
+    key: formula.key,
+    intercept: 'absorbed',
+  });
+  const stage = readSecondStage(heap, spec, coding, grid, ledger);
+  warnIfSparse(ledger, caseRows.length, 'case', stage.effects.length);
+  const pattern = heap.i32(table.rows).fill(-1);
+  for (let k = 0; k < caseRows.length; k++) pattern[caseRows[k]] = grid.patternOfCase[k];
+  const problem: SubtypeProblem = {
+    data: { u, pattern, riskSets, controls: table.rows - caseRows.length },
+    grid,
+    stage,
+    basis,
+  };
+  return { problem, coding, table, event };
+}
+
+/** The usual counts, then the cases at each level of a trait, and in each cell that a term and a contrast make. */
+export function* subtypeCounts(spec: Spec, formula: Formula, table: Table, event: Float64Array): Iterable<Count> {
+  yield* formulaCounts(formula, table, event);
+  const onlyCases = event.map((value) => value || Number.NaN);
+  const columnsOf = (names: string[]) => names.map((name): [string, Column] => [name, table.column(name)]);
+  for (const trait of spec.traits) yield* cellCounts(columnsOf([trait]), onlyCases);
+  const { effects } = secondStageFormulas(spec, formula);
+  for (const [t, discrete] of discreteParts(formula, table).entries()) {
+    for (const { variables } of effects.get(formula.terms[t].label)?.terms ?? []) {
+      const traits = spec.traits.filter((name) =>
+        variables.some(({ expression }) => columnsIn(expression).includes(name)),
+      );
+      yield* cellCounts([...discrete, ...columnsOf(traits)], onlyCases);
+    }
+  }
+}

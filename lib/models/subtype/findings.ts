@@ -1,0 +1,64 @@
+import type { Vector } from '../../inference/linear.ts';
+import { deltaStdError, type Test, waldInterval, waldTest } from '../../inference/wald.ts';
+import type { Findings } from '../findings.ts';
+import type { Inference } from '../model.ts';
+import type { Effect } from './second-stage.ts';
+
+export interface SubtypeNotes {
+  traits: string[];
+  /** The names of the design matrix's columns. */
+  covariates: string[];
+  effects: Effect[];
+  baseline: { names: string[]; estimate: Vector };
+  /** Those in the grid, each with its place among all. */
+  subtypes: { index: number; subtype: string; traits: Record<string, string>; cases: number }[];
+  missingPatterns: Findings['missingPatterns'];
+}
+
+function testsOf({ traits, effects }: SubtypeNotes, { estimate, covariance }: Inference): Test[] {
+  return [...new Set(effects.map(({ term }) => term))].flatMap((term) => {
+    const test = (name: string, chosen: (effect: Effect) => boolean, trait?: string) => {
+      const indices = [...effects.keys()].filter((j) => effects[j].term === term && chosen(effects[j]));
+      return indices.length > 0 ? [waldTest({ name, term, trait }, estimate, covariance, indices)] : [];
+    };
+    return [
+      ...test('association', () => true),
+      ...test('heterogeneity', (effect) => effect.traits.length > 0),
+      ...traits.flatMap((trait) => test('heterogeneity', (effect) => effect.traits.includes(trait), trait)),
+      ...test('higher-order', (effect) => effect.traits.length > 1),
+    ];
+  });
+}
+
+export function subtypeFindings(notes: SubtypeNotes, inference: Inference): Findings {
+  const { covariates, effects, baseline } = notes;
+  const { estimate, covariance, z } = inference;
+  const blocks = covariates.map((term, covariate) => {
+    const own = [...effects.keys()].filter((j) => effects[j].covariate === covariate);
+    return { term, own, variance: own.map((j) => own.map((k) => covariance[j][k])) };
+  });
+  return {
+    tests: testsOf(notes, inference),
+    nuisance: baseline.names.map((term, a) => ({
+      model: 'baseline',
+      term,
+      estimate: baseline.estimate[a],
+      stdError: Math.sqrt(covariance[effects.length + a][effects.length + a]),
+    })),
+    subtypes: notes.subtypes.map(({ index, ...about }) => ({
+      ...about,
+      effects: blocks.map(({ term, own, variance }) => {
+        const row = own.map((j) => effects[j].values[index]);
+        return {
+          term,
+          ...waldInterval(
+            row.reduce((sum, value, k) => sum + value * estimate[own[k]], 0),
+            deltaStdError(row, variance),
+            z,
+          ),
+        };
+      }),
+    })),
+    missingPatterns: notes.missingPatterns,
+  };
+}

@@ -1,0 +1,125 @@
+import { Matrix } from 'ml-matrix';
+import { quote } from '../../errors.ts';
+import { INTERCEPT } from '../../formula/model-matrix.ts';
+import { oneAtATime } from '../../inference/bootstrap.ts';
+import { type Anchor, anchorAt, findNearbyRoot } from '../../inference/broyden.ts';
+import { times } from '../../inference/linear.ts';
+import { findRoot } from '../../inference/newton.ts';
+import { breadOf, modelStdErrorsOf } from '../../inference/sandwich.ts';
+import { factorsOf } from '../common/design.ts';
+import type { Model } from '../model.ts';
+import type { Method } from './coordinates.ts';
+import { subtypeCounts, subtypeDesign } from './design.ts';
+import { type SubtypeNotes, subtypeFindings } from './findings.ts';
+import { completeCases, missingPatterns, subtypeLabel } from './grid.ts';
+import type { SubtypeRows } from './rows.ts';
+import { equationsOf, solveSubtypes } from './solve.ts';
+import { firstStageFormula, type Spec } from './spec.ts';
+
+interface State {
+  rows: SubtypeRows;
+  anchor: Anchor;
+  /** The number of θ. */
+  effects: number;
+}
+
+function methodOf({ type, estimator }: Spec, anyMissing: boolean): Method {
+  if (estimator === 'mle' || (estimator === 'complete-case' && type === 'subtype-logistic')) return 'likelihood';
+  // With nothing missing the two kinds of comparison are the same equations.
+  return anyMissing && (estimator === 'pcl' || estimator === 'estimating-equation') ? 'published' : 'expected-score';
+}
+
+/** Two-stage logistic and Cox models of disease subtypes, in which a case may lack some of its traits. */
+export const subtypeModel: Model<Spec, State, SubtypeNotes> = {
+  columns: (spec, available) => [...firstStageFormula(spec, available).columns, ...spec.traits],
+
+  prepare(spec, inputs) {
+    const { heap, ledger } = inputs;
+    const { problem, coding, table, event } = subtypeDesign(spec, inputs);
+    const { grid, stage } = problem;
+    const terms = stage.effects.map(({ coefficient }) => coefficient);
+    const method = methodOf(
+      spec,
+      grid.patterns.some(({ members }) => members.length > 1),
+    );
+    if (method === 'published') {
+      ledger.warn(
+        'published-estimator',
+        `${quote(spec.estimator)} is biased if missingness depends on the covariates, and its estimates change when a covariate is shifted. Prefer "expected-score".`,
+      );
+    }
+    const fit = () => {
+      const { rows, equations, root, active } = solveSubtypes(heap, problem, method, ledger);
+      const { transform, baseline } = rows.coordinates;
+      const anchor = anchorAt(root);
+      const natural = times(transform, root.estimate);
+      const complete = completeCases(grid);
+      const levelsOf = (index: number) =>
+        Object.fromEntries(grid.traits.map(({ name, levels }, t) => [name, levels[grid.subtypes[index][t]]]));
+      // A summary's scores line up with its own levels, which are only those seen.
+      const scores = grid.traits.flatMap(({ name, levels, declared }) =>
+        Object.hasOwn(spec.scores, name)
+          ? [[name, levels.map((level) => spec.scores[name][declared.indexOf(level)])]]
+          : [],
+      );
+      return {
+        spec: { ...spec, formula: coding.formula.text, scores: Object.fromEntries(scores) },
+        terms,
+        estimate: natural.slice(0, terms.length),
+        sandwich: {
+          units: table.rows,
+          bread: new Matrix(breadOf(transform, anchor)).mmul(new Matrix(equations.toEquations)).to2DArray(),
+        },
+        modelStdErrors: method === 'likelihood' ? modelStdErrorsOf(transform, anchor) : undefined,
+        iterations: root.iterations,
+        n: table.rows,
+        factors: new Map([...factorsOf(coding), ...grid.traits.map(({ name, levels }) => [name, levels] as const)]),
+        counts: () => subtypeCounts(spec, coding.formula, table, event),
+        state: { rows, anchor, effects: terms.length },
+        notes: {
+          traits: spec.traits,
+          covariates: coding.names,
+          effects: stage.effects,
+          baseline: {
+            names: baseline.map((a) => stage.baseline[a].name || INTERCEPT),
+            estimate: natural.slice(terms.length),
+          },
+          subtypes: active.map((index) => ({
+            index,
+            subtype: subtypeLabel(grid, index),
+            traits: levelsOf(index),
+            cases: complete[index],
+          })),
+          missingPatterns: missingPatterns(grid),
+        },
+      };
+    };
+    return { terms, used: table.rows, fit };
+  },
+
+  influence: ({ rows, anchor }, heap) => equationsOf(heap, rows).influence(anchor.estimate),
+
+  replicator({ rows, anchor, effects }, heap) {
+    const equations = equationsOf(heap, rows);
+    const { counts, scale } = equations;
+    const toTheta = rows.coordinates.transform.slice(0, effects);
+    // The parameters are triangular, with ξ first, so θ depends only on the last of them.
+    const onlyBaseline = (direction: Float64Array) =>
+      direction.every((value, j) => j < scale.length - effects || Math.abs(value) < 1e-5 * scale[j]);
+    return oneAtATime((random) => {
+      for (const group of rows.riskSets
+        ? [counts]
+        : [counts.subarray(0, rows.controls), counts.subarray(rows.controls)])
+        random.multinomial(group);
+      const near = findNearbyRoot(anchor, equations.score);
+      if (near) return times(toTheta, near);
+      // A resample may lose every case of a rare subtype. Its ξ is then −∞, and θ is none the worse.
+      const outcome = findRoot(equations, anchor.estimate);
+      return outcome.found || (outcome.reason === 'diverged' && onlyBaseline(outcome.direction))
+        ? times(toTheta, outcome.estimate)
+        : undefined;
+    });
+  },
+
+  findings: subtypeFindings,
+};

@@ -1,0 +1,164 @@
+import type { Ledger } from '../../data/ledger.ts';
+import { plural, quoteAll } from '../../errors.ts';
+import { anchorAt, findNearbyRoot } from '../../inference/broyden.ts';
+import type { Basis } from '../../inference/conditioning.ts';
+import { largest, Span, times, total, type Vector } from '../../inference/linear.ts';
+import { findRoot, type NoRoot, type Root, requireRoot } from '../../inference/newton.ts';
+import { allocateColumns, column } from '../../kernels/columns.ts';
+import type { Heap } from '../../kernels/heap.ts';
+import { ComparisonEquations } from './comparison.ts';
+import { buildCoordinates, firstStage, fromFirstStage, type Method } from './coordinates.ts';
+import { completeCases, type Grid, subtypeLabel } from './grid.ts';
+import { SubtypeLikelihood } from './likelihood.ts';
+import type { SubtypeEquations, SubtypeRows } from './rows.ts';
+import type { SecondStage } from './second-stage.ts';
+
+export interface SubtypeProblem {
+  data: Pick<SubtypeRows, 'u' | 'pattern' | 'riskSets' | 'controls'>;
+  grid: Grid;
+  stage: SecondStage;
+  basis: Basis;
+}
+
+export interface SubtypeSolution {
+  rows: SubtypeRows;
+  equations: SubtypeEquations;
+  root: Root;
+  /** The subtypes in the grid. */
+  active: number[];
+}
+
+export function equationsOf(heap: Heap, rows: SubtypeRows): SubtypeEquations {
+  return rows.method === 'likelihood' ? new SubtypeLikelihood(heap, rows) : new ComparisonEquations(heap, rows);
+}
+
+function rowsOn(
+  heap: Heap,
+  { data, grid, stage, basis }: SubtypeProblem,
+  active: number[],
+  method: Method,
+): SubtypeRows {
+  const position = new Map(active.map((y, k) => [y, k]));
+  const lists = grid.patterns.map(({ members }) => members.flatMap((y) => position.get(y) ?? []));
+  const starts = heap.i32(lists.length + 1);
+  const members = heap.i32(total(lists.map((list) => list.length)));
+  for (const [k, list] of lists.entries()) {
+    members.set(list, starts[k]);
+    starts[k + 1] = starts[k] + list.length;
+  }
+  return {
+    ...data,
+    method,
+    patterns: { starts, members },
+    coordinates: buildCoordinates(heap, stage, active, basis, method),
+  };
+}
+
+/** The names of the θ that move along a direction or, if none does, of the ξ. */
+function blame({ stage, basis }: SubtypeProblem, { coordinates }: SubtypeRows, direction: Vector): string[] {
+  const moves = times(coordinates.transform, direction);
+  const theta = stage.effects.map(({ coefficient, covariate }, j) => ({
+    name: coefficient,
+    move: Math.abs(moves[j]) * basis.range[covariate],
+  }));
+  const xi = coordinates.baseline.map((a, j) => ({
+    name: `baseline ${stage.baseline[a].name || 'intercept'}`,
+    move: Math.abs(moves[theta.length + j]),
+  }));
+  const most = (list: typeof theta) => largest(list.map(({ move }) => move));
+  const moving = most(theta) > 1e-4 * most(xi) ? theta : xi;
+  return moving.filter(({ move }) => !(move < 0.05 * most(moving))).map(({ name }) => name);
+}
+
+const THINNING = 8;
+
+/** For a large likelihood: Newton on a subsample, then its Jacobian on all the rows, so that one exact pass ends it. */
+function warmStart(equations: SubtypeEquations, rows: SubtypeRows, start: Vector): Vector {
+  if (!(equations instanceof SubtypeLikelihood) || rows.u.rows < Math.max(2 ** 15, 400 * start.length)) return start;
+  equations.thinning = THINNING;
+  const rough = findRoot(equations, start, 0.1);
+  equations.thinning = 1;
+  if (!rough.found) return start;
+  const anchor = anchorAt({ estimate: rough.estimate, inverse: () => rough.inverse().div(THINNING) });
+  return findNearbyRoot(anchor, equations.score, 1e-5) ?? rough.estimate;
+}
+
+const EM_STEPS = 40;
+/** A subtype with less than this of a case has none. */
+const VANISHED = 1e-5;
+
+/** Whether the subtypes that have a complete case determine every ξ. If not, some may be −∞. */
+function baselineIsSeen({ baseline }: SecondStage, complete: Vector): boolean {
+  const span = new Span();
+  return baseline.every(({ values }) => span.add(values.filter((_, y) => complete[y] > 0)));
+}
+
+function search(equations: SubtypeEquations, rows: SubtypeRows, start: Vector, delicate: boolean): Root | NoRoot {
+  const direct = delicate ? undefined : findRoot(equations, warmStart(equations, rows, start));
+  if (direct && (direct.found || direct.reason === 'diverged')) return direct;
+  // Newton may be drawn to ξ = −∞ even where a finite root exists. EM never is, so it goes first.
+  const em = findRoot(
+    { scale: equations.scale, evaluate: (gamma) => equations.evaluate(gamma, true) },
+    start,
+    1e-3,
+    EM_STEPS,
+  );
+  const outcome = findRoot(equations, em.estimate);
+  return !outcome.found && !em.found && em.reason === 'diverged' && outcome.reason === 'unidentified' ? em : outcome;
+}
+
+function solveOnGrid(heap: Heap, problem: SubtypeProblem, method: Method, ledger: Ledger): SubtypeSolution {
+  const { grid, stage, data } = problem;
+  const complete = completeCases(grid);
+  const delicate = !baselineIsSeen(stage, complete);
+  const cases = grid.patternOfCase.length;
+  let active = [...grid.subtypes.keys()];
+  const intercept = method === 'likelihood' ? Math.log(cases / data.controls / active.length) : 0;
+  let beta: Vector[] = Array.from({ length: data.u.cols }, (_, p) =>
+    new Float64Array(active.length).fill(p === 0 ? intercept : 0),
+  );
+  for (;;) {
+    const rows = rowsOn(heap, problem, active, method);
+    const equations = equationsOf(heap, rows);
+    const outcome = search(equations, rows, fromFirstStage(rows.coordinates, beta), delicate);
+    // A subtype leaves the grid when its ξ has run off to −∞, and the data would not pull it back.
+    const shares = delicate && !outcome.found ? equations.caseShares(outcome.estimate) : undefined;
+    const stays = active.map(
+      (y, k) =>
+        !(
+          shares &&
+          complete[y] === 0 &&
+          shares.predicted[k] < VANISHED &&
+          shares.posterior[k] <= shares.predicted[k] * 1.001
+        ),
+    );
+    if (!stays.includes(false)) {
+      const root = requireRoot(outcome, 'the model', (direction) => blame(problem, rows, direction));
+      const gone = [...grid.subtypes.keys()].filter((y) => !active.includes(y)).map((y) => subtypeLabel(grid, y));
+      if (gone.length > 0) {
+        ledger.warn(
+          'empty-subtypes',
+          `Under model.baseline, ${plural(gone.length, 'subtype')} with no known case ${gone.length === 1 ? 'has' : 'have'} a frequency of zero, and left the grid: ${quoteAll(gone, 5)}. No case was dropped.`,
+        );
+      }
+      return { rows, equations, root, active };
+    }
+    const reached = firstStage(rows.coordinates, outcome.estimate, allocateColumns(heap, active.length, data.u.cols));
+    beta = beta.map((_, p) => column(reached, p).filter((_, k) => stays[k]));
+    active = active.filter((_, k) => stays[k]);
+  }
+}
+
+export function solveSubtypes(heap: Heap, problem: SubtypeProblem, method: Method, ledger: Ledger): SubtypeSolution {
+  if (method !== 'published') return solveOnGrid(heap, problem, method, ledger);
+  // The published equations can have far-off roots, so they start from the one that shares their parameters.
+  const { root: start, active } = solveOnGrid(heap, problem, 'expected-score', ledger);
+  const rows = rowsOn(heap, problem, active, method);
+  const equations = equationsOf(heap, rows);
+  const root = requireRoot(
+    findRoot(equations, start.estimate),
+    'the published estimator (try "expected-score", or centre the covariates)',
+    (direction) => blame(problem, rows, direction),
+  );
+  return { rows, equations, root, active };
+}

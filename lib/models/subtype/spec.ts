@@ -1,0 +1,87 @@
+import * as z from 'zod';
+import { InputError, quote, suggest } from '../../errors.ts';
+import { type Formula, readFormula } from '../../formula/formula.ts';
+import { columnName, except, formula } from '../common/schema.ts';
+
+const keys = {
+  formula,
+  traits: z
+    .array(columnName)
+    .min(1)
+    .refine((traits) => new Set(traits).size === traits.length, { message: 'lists a trait twice' }),
+  scores: z
+    .record(z.string(), z.array(z.number()))
+    .default({})
+    .describe('For an ordinal trait, a number for each level.'),
+  effects: formula.default('~ .').describe('How the traits change each effect.'),
+  effectsByTerm: z.record(z.string(), formula).default({}).describe('Another such formula for particular terms.'),
+  baseline: formula.default('~ .').describe("How the traits change a subtype's frequency."),
+};
+
+export const subtypeLogisticSchema = z.strictObject({
+  type: z.literal('subtype-logistic'),
+  ...keys,
+  estimator: z.enum(['expected-score', 'pcl', 'mle', 'complete-case']).default('expected-score'),
+});
+
+export const subtypeCoxSchema = z.strictObject({
+  type: z.literal('subtype-cox'),
+  ...keys,
+  estimator: z.enum(['expected-score', 'estimating-equation', 'complete-case']).default('expected-score'),
+});
+
+export type Spec = z.output<typeof subtypeLogisticSchema | typeof subtypeCoxSchema>;
+
+export function firstStageFormula({ type, formula: text, traits }: Spec, available: readonly string[]): Formula {
+  const parsed = readFormula(text, 'model.formula', {
+    dot: except(available, traits),
+    response: 'required',
+    strata: type === 'subtype-cox',
+  });
+  const trait = traits.find((name) => parsed.columns.includes(name));
+  if (trait === undefined) return parsed;
+  throw new InputError(
+    'formula',
+    `model.formula uses the trait ${quote(trait)}.`,
+    'Traits describe the disease, and belong in model.effects and model.baseline.',
+  );
+}
+
+/** The baseline's formula over the traits, and that of each first-stage term by its label. */
+export function secondStageFormulas(
+  spec: Pick<Spec, 'traits' | 'effects' | 'effectsByTerm' | 'baseline'>,
+  first: Formula,
+): { baseline: Formula; effects: Map<string, Formula> } {
+  const { traits } = spec;
+  const read = (text: string, key: string) => {
+    const parsed = readFormula(text, key, { dot: traits, response: 'none' });
+    const stray = parsed.columns.find((name) => !traits.includes(name));
+    if (stray !== undefined)
+      throw new InputError(
+        'formula',
+        `${key} names ${quote(stray)}, which is not among the traits.`,
+        suggest(stray, traits),
+      );
+    if (!parsed.intercept)
+      throw new InputError(
+        'formula',
+        `${key} has no intercept, which stands for the reference subtype.`,
+        'Remove the "0" or "- 1".',
+      );
+    return parsed;
+  };
+  const usual = read(spec.effects, 'model.effects');
+  const effects = new Map(first.terms.map(({ label }) => [label, usual]));
+  const canonical = (label: string) => label.replace(/\s/g, '').split(':').sort().join();
+  for (const [name, text] of Object.entries(spec.effectsByTerm)) {
+    const label = [...effects.keys()].find((own) => canonical(own) === canonical(name));
+    if (label === undefined)
+      throw new InputError(
+        'bad-job',
+        `model.effectsByTerm names ${quote(name)}, which is no term of the formula.`,
+        suggest(name, [...effects.keys()]),
+      );
+    effects.set(label, read(text, `model.effectsByTerm.${name}`));
+  }
+  return { baseline: read(spec.baseline, 'model.baseline'), effects };
+}
