@@ -79,28 +79,21 @@ const SETTLED = 1e-8;
 const WANDERED = 10;
 
 /** Γ'Ω⁻¹Γ inverted, and what goes with it, at one β. */
-export function efficientAt(moments: Moments, omega: Matrix, beta: Vector) {
-  const precision = precisionOf(omega);
+export function efficientAt(moments: Moments, precision: Precision, beta: Vector) {
   const { values, gradient } = moments.evaluate(beta);
   const gamma = gradient();
   const weighted = precision.solve(gamma).transpose();
   const information = precisionOf(weighted.mmul(gamma));
   const variance = information.solve(Matrix.eye(beta.length));
   const statistic = dot(values, asVector(precision.solve(asColumn(values))));
-  return {
-    beta,
-    omega,
-    precision,
-    values,
-    weighted,
-    variance,
-    statistic,
-    identified: information.rank === beta.length,
-  };
+  return { beta, precision, values, weighted, variance, statistic, identified: information.rank === beta.length };
 }
 
 export function fitGmm({ moments, covariance, start, weighting, blame }: GmmProblem, ledger: Ledger): GmmFit {
-  const at = (beta: Vector) => efficientAt(moments, covariance(beta), beta);
+  const at = (beta: Vector) => {
+    const omega = covariance(beta);
+    return { omega, ...efficientAt(moments, precisionOf(omega), beta) };
+  };
   const first = requireRoot(minimise(moments, precisionOf(covariance(start)), start), 'the GMM fit', blame);
   const twoStep = at(first.estimate);
   const spread = twoStep.variance.diag().map(Math.sqrt);
@@ -145,7 +138,7 @@ export function fitGmm({ moments, covariance, start, weighting, blame }: GmmProb
  * resample wander far enough to multiply a standard error.
  */
 export function gmmRefitter(moments: Moments, omega: Rows, beta: Vector): () => Vector | undefined {
-  const { precision, values: centre, variance } = efficientAt(moments, new Matrix(omega), beta);
+  const { precision, values: centre, variance } = efficientAt(moments, precisionOf(new Matrix(omega)), beta);
   const weights = precision.solve(Matrix.eye(omega.length)).to2DArray();
   const anchor = anchorAt({ estimate: beta, inverse: () => variance });
   const score = (point: Vector) => {

@@ -19,7 +19,11 @@ export interface Interval {
 }
 
 export function chiSquareTest(about: Pick<Test, 'name' | 'term' | 'trait'>, statistic: number, df: number): Test {
-  return { ...about, statistic, df, pValue: chiSquareTail(statistic, df) };
+  return { ...about, ...chiSquare(statistic, df) };
+}
+
+export function chiSquare(statistic: number, df: number): Pick<Test, 'statistic' | 'df' | 'pValue'> {
+  return { statistic, df, pValue: chiSquareTail(statistic, df) };
 }
 
 /** θ'V⁻¹θ for the parameters at `indices`. Its degrees of freedom are the rank of V. */

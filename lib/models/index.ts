@@ -1,10 +1,12 @@
 import * as z from 'zod';
 import { absoluteRisk, absoluteRiskSchema } from './absolute-risk/index.ts';
+import { consortium, consortiumSchema } from './consortium/index.ts';
 import { cox, coxSchema } from './cox/index.ts';
 import { logistic, logisticSchema } from './logistic.ts';
 import { matched } from './matched/index.ts';
 import { matchedSchema } from './matched/spec.ts';
 import type { Model } from './model.ts';
+import { pooled, pooledSchema } from './pooled/index.ts';
 import { subtypeModel } from './subtype/index.ts';
 import { subtypeCoxSchema, subtypeLogisticSchema } from './subtype/spec.ts';
 import { twoPhase } from './two-phase/index.ts';
@@ -18,6 +20,8 @@ export const modelSchema = z.discriminatedUnion('type', [
   subtypeCoxSchema,
   absoluteRiskSchema,
   matchedSchema,
+  consortiumSchema,
+  pooledSchema,
 ]);
 export type ModelSpec = z.output<typeof modelSchema>;
 
@@ -29,6 +33,8 @@ const MODELS = {
   'subtype-cox': subtypeModel,
   'absolute-risk': absoluteRisk,
   matched,
+  consortium,
+  pooled,
 };
 
 export function modelOf(type: ModelSpec['type']): Model<ModelSpec> {

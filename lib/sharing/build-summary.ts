@@ -26,7 +26,7 @@ export function buildSummary(
     version: 1,
     site,
     // Parsing keeps only the keys that the summary's schema lists.
-    model: summarySchema.shape.model.parse(model),
+    model: summarySchema.shape.model.parse(model.type === 'pooled' ? model.of : model),
     factors,
     n,
     terms: coefficients.map(({ term }) => term),

@@ -1,0 +1,135 @@
+import { Matrix } from 'ml-matrix';
+import { asFactor, onLevels } from '../../data/factor.ts';
+import { rowsWhere, type Table, takeRows } from '../../data/table.ts';
+import { AwaitedInputError, quote, quoteAll } from '../../errors.ts';
+import { evaluate } from '../../formula/evaluate.ts';
+import type { Formula, Variable } from '../../formula/formula.ts';
+import { type Coding, type DesignColumn, variablesOf } from '../../formula/model-matrix.ts';
+import { outcomeLabel } from '../../formula/response.ts';
+import { columnsIn } from '../../formula/syntax.ts';
+import { inverseTransform } from '../../inference/conditioning.ts';
+import { congruence, type Rows, Span, times, type Vector } from '../../inference/linear.ts';
+import { type Columns, scatterRows } from '../../kernels/columns.ts';
+import { codedDesign, factorColumn, factorsOf } from '../common/design.ts';
+import { requireOutcome, siteCoding, siteError, siteFormula } from '../common/site-coding.ts';
+import { LOGISTIC_TYPES } from '../common/sites.ts';
+import type { Inputs } from '../model.ts';
+import type { Summary } from '../summary.ts';
+
+/** A site's model on the reference sample, in conditioned columns. */
+export interface SiteDesign {
+  /** Z, with zeros in the rows that have a level which the site never saw. */
+  z: Columns;
+  /** 1 for the other rows. */
+  within: Float64Array;
+  theta: Vector;
+  n: number;
+  covariance?: Rows;
+  /** Of the coefficients as given, in the order of `names`. */
+  stdError?: Vector;
+  names: string[];
+  /** T and T⁻¹. */
+  transform: Rows;
+  inverse: Rows;
+}
+
+/** Refuses a site whose model is no reduced version of the full one. */
+export function requireReduced(summary: Summary, full: Formula): void {
+  if (!LOGISTIC_TYPES.includes(summary.model.type)) {
+    throw siteError(
+      summary,
+      'unusable-summary',
+      `fitted a ${quote(summary.model.type)} model, where a consortium needs a logistic one`,
+      'Use a "pooled" model for sites that all fitted that.',
+    );
+  }
+  requireOutcome(summary, outcomeLabel(full));
+  const extra = siteFormula(summary).covariates.filter((name) => !full.covariates.includes(name));
+  if (extra.length > 0) {
+    throw siteError(
+      summary,
+      'extra-covariate',
+      `adjusted for ${quoteAll(extra)}, which is not in the full model`,
+      'Add it to model.formula and the reference sample, or have the site refit without it.',
+    );
+  }
+}
+
+/** Z is built in the site's own coding, so a different reference level needs no conversion. */
+export function siteDesign(
+  summary: Summary,
+  table: Table,
+  { heap, ledger }: Inputs,
+): { design: SiteDesign; coding: Coding } {
+  const { coding, view } = siteCoding(summary, table, ledger);
+  const within = heap.f64(table.rows).fill(1);
+  for (const { label, expression } of variablesOf(coding.formula)) {
+    const levels = coding.levels.get(label);
+    const codes = levels && onLevels(asFactor(evaluate(expression, view)), levels).codes;
+    if (!codes?.includes(-1)) continue;
+    for (const [i, code] of codes.entries()) if (code < 0) within[i] = 0;
+    ledger.warn(
+      'site-lacks-level',
+      `Site ${quote(summary.site)} saw ${quote(label)} only at ${quoteAll(levels ?? [])}. It is compared with the reference rows at those levels. That is wrong if it merged the others into them.`,
+    );
+  }
+  const rows = rowsWhere(table.rows, (i) => within[i] === 1);
+  const { x, basis } = codedDesign(heap, coding, rows.length < table.rows ? takeRows(view, rows) : view);
+  const order = coding.names.map((name) => summary.terms.indexOf(name));
+  const inverse = inverseTransform(basis);
+  const design = {
+    z: scatterRows(heap, x, rows, table.rows),
+    within,
+    theta: times(
+      inverse.to2DArray(),
+      order.map((j) => summary.estimate[j]),
+    ),
+    n: summary.n,
+    covariance:
+      summary.covariance && congruence(inverse, new Matrix(summary.covariance).selection(order, order)).to2DArray(),
+    stdError: summary.stdError && Float64Array.from(order, (j) => summary.stdError?.[j] as number),
+    names: coding.names,
+    transform: basis.transform,
+    inverse: inverse.to2DArray(),
+  };
+  return { design, coding };
+}
+
+/**
+ * The full model's coefficients that none of these sites informs. GMM can sometimes still return a number for one,
+ * from the covariates' correlations alone, and that number would be worthless.
+ */
+export function uninformed(full: Coding, sites: readonly Coding[]): string[] {
+  const read = (variables: Variable[]) => variables.flatMap(({ expression }) => columnsIn(expression));
+  const informs = (site: Coding, { parts }: DesignColumn) => {
+    const saw = factorsOf(site);
+    const together = site.formula.terms.some(({ variables }) =>
+      read(parts.map(({ variable }) => variable)).every((name) => read(variables).includes(name)),
+    );
+    return (
+      together &&
+      parts.every(
+        ({ variable, level }) =>
+          level === undefined || (saw.get(factorColumn(variable.expression) ?? '')?.includes(level) ?? true),
+      )
+    );
+  };
+  return full.columns
+    .filter((column) => column.parts.length > 0 && !sites.some((site) => informs(site, column)))
+    .map(({ name }) => name);
+}
+
+export function refuseUninformed(terms: string[], summaries: readonly Summary[]): void {
+  if (terms.length === 0) return;
+  throw new AwaitedInputError(
+    'uninformed',
+    `No site informs ${quoteAll(terms)}: the summaries so far are from ${quoteAll(summaries.map(({ site }) => site))}.`,
+    'Add a summary whose model has that term, or remove it from model.formula.',
+  );
+}
+
+/** The columns of X that the sites' columns, taken together, cannot tell from those before them. */
+export function unresolved(cross: Matrix, names: readonly string[]): string[] {
+  const span = new Span();
+  return names.filter((_, j) => !span.add(cross.getColumn(j), 1e-8));
+}

@@ -1,0 +1,52 @@
+import { Matrix } from 'ml-matrix';
+import { minimise } from '../../inference/gmm.ts';
+import { blockDiagonal, congruence, dot, precisionOf, total, type Vector } from '../../inference/linear.ts';
+import type { NoRoot, Root } from '../../inference/newton.ts';
+import { crossProduct, crossVector } from '../../kernels/columns.ts';
+import type { Heap } from '../../kernels/heap.ts';
+import { fitted } from '../common/logistic-fit.ts';
+import type { ConsortiumMoments, Reference } from './moments.ts';
+import type { SiteDesign } from './sites.ts';
+
+/** What Ω = I on a site's standardised columns is on its conditioned ones. */
+function standardisedIdentity(heap: Heap, { z, within, transform, inverse, names }: SiteDesign): Matrix {
+  const rows = total(within);
+  const mean = Matrix.rowVector([...crossVector(heap, z, within)]).div(rows);
+  const covariance = crossProduct(heap, z, z)
+    .sub(mean.transpose().mmul(mean).mul(rows))
+    .div(rows - 1);
+  const intercept = names[0] === '(Intercept)';
+  // The rounding in the intercept's zero variance would be magnified by a column far from zero.
+  if (intercept) covariance.setRow(0, new Array(z.cols).fill(0)).setColumn(0, new Array(z.cols).fill(0));
+  const spread = congruence(new Matrix(inverse).transpose(), covariance)
+    .diag()
+    .map((variance) => Math.sqrt(variance) || 1);
+  const toStandardised = new Matrix(transform).mulColumnVector(spread);
+  if (intercept) toStandardised.setRow(0, mean);
+  return toStandardised.transpose().mmul(toStandardised);
+}
+
+/** The minimiser with Ω = I on standardised columns. */
+export function firstStep(
+  heap: Heap,
+  reference: Reference,
+  moments: ConsortiumMoments,
+  hasIntercept: boolean,
+): Root | NoRoot {
+  const { x, sites, perSite } = reference;
+  const q = heap.f64(x.rows);
+  const logOdds = sites.map(({ z, theta, within }) => {
+    const risk = dot(fitted(heap, { x: z }, theta, q), within) / total(within);
+    return Math.log(risk / (1 - risk)) * reference.scale[0];
+  });
+  const start: Vector = new Float64Array(moments.scale.length);
+  if (hasIntercept) start.set(perSite ? logOdds : [total(logOdds) / sites.length]);
+  const metrics = [
+    (site: SiteDesign) => standardisedIdentity(heap, site),
+    ({ z }: SiteDesign) => crossProduct(heap, z, z).div(x.rows),
+  ];
+  const attempt = (k: number) => minimise(moments, precisionOf(blockDiagonal(sites.map(metrics[k]))), start);
+  const standardised = attempt(0);
+  // Nearly collinear columns, such as a year and its square, make that metric singular. Any other is as consistent.
+  return standardised.found ? standardised : attempt(1);
+}
