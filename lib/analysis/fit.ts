@@ -18,7 +18,7 @@ export interface Request {
   /** The files of the data, or columns already in memory. */
   data?: readonly ByteSource[] | Table;
   summaries: readonly Summary[];
-  /** Throws if this many bytes of columns or matrices cannot be analysed here. */
+  /** Throws if this machine cannot hold that many bytes of columns and matrices. */
   afford?(bytes: number): void;
 }
 
@@ -52,8 +52,7 @@ async function readTable(
       `A ${quote(job.model.type)} model needs data, and none is given.`,
       'Name the file under "data" in the job, or after the job in the command.',
     );
-  if ('rows' in data) return { table: data, available: data.names };
-  const dataSet = await DataSet.open(data);
+  const dataSet = 'rows' in data ? DataSet.of(data) : await DataSet.open(data);
   const declared = [
     ...Object.keys(job.factors ?? {}),
     ...(Array.isArray(job.missing) ? [] : Object.keys(job.missing ?? {})),
@@ -72,7 +71,8 @@ export async function prepareJob(request: Request, heap: Heap) {
   const missing = Object.fromEntries(table.names.map((name) => [name, missingCount(table.column(name))]));
   const read = performance.now();
   const factors = new Map(Object.entries(job.factors ?? {}).map(([name, levels]) => [name, levels.map(levelOf)]));
-  heap.guard = request.afford;
+  const { afford } = request;
+  heap.guard = afford && ((bytes) => afford(bytes + 8 * table.rows * table.names.length));
   const { terms, used, fit } = modelOf(job.model.type).prepare(job.model, {
     table,
     available,

@@ -19,7 +19,7 @@ export interface Declarations {
 
 export interface ReadOptions extends Declarations {
   ledger: Ledger;
-  /** Throws if a table of this many bytes cannot be analysed here. */
+  /** Throws if this machine cannot hold that many bytes. */
   afford?(bytes: number): void;
   /** For describing a file rather than fitting it: infinite values and an empty table are no error. */
   asFound?: boolean;
@@ -69,6 +69,17 @@ export class DataSet {
         partition: partitionValues(source.name),
       })),
     );
+  }
+
+  /** Columns that are already in memory. */
+  static of(table: Table): DataSet {
+    const read: DataFile['read'] = async (wanted) => ({
+      rows: table.rows,
+      columns: wanted.map(([position]) => table.column(table.names[position])),
+    });
+    return new DataSet([
+      { name: 'data', file: { format: 'arrow', names: table.names, nested: new Map(), read }, partition: new Map() },
+    ]);
   }
 
   get names(): string[] {
@@ -144,7 +155,8 @@ export class DataSet {
           LIMITS.tableBytes,
           'Use fewer columns or rows.',
         );
-        afford?.(8 * (rows + more) * names.length);
+        // The columns, the design matrix, and as much again to work in.
+        afford?.(3 * 8 * (rows + more) * names.length);
       },
     };
     const stored = names.filter((name) => this.parts[0].file.names.includes(this.spelling.get(name) as string));

@@ -7,8 +7,6 @@ const MOST_PAGES = 65_536;
 /** The kernels' constants lie below this address, which holds the first free 64-byte line. */
 const TOP = PAGE - 64;
 const LINE = 64;
-/** A larger heap is left to the garbage collector, so that its memory goes back to the system. */
-const REUSABLE_BYTES = 64 * 2 ** 20;
 
 /** Kernels step through rows 16 at a time, so arrays have room, zeroed, up to the next multiple. */
 export function padded(rows: number): number {
@@ -22,7 +20,8 @@ export interface HeapHandle {
 }
 
 let compiled: WebAssembly.Module | undefined;
-let spare: WebAssembly.Memory | undefined;
+/** The last heap released. The collector does not feel shared memory, so until it comes the memory is used again. */
+let spare: WeakRef<WebAssembly.Memory> | undefined;
 
 /**
  * One analysis's memory, shared by its threads, with the kernels that work on it. Its arrays are ordinary typed
@@ -43,9 +42,10 @@ export class Heap {
 
   static create(): Heap {
     compiled ??= new WebAssembly.Module(readFileSync(builtFile('kernels.wasm')));
-    const memory = spare ?? new WebAssembly.Memory({ initial: 16, maximum: MOST_PAGES, shared: true });
+    const memory = spare?.deref() ?? new WebAssembly.Memory({ initial: 16, maximum: MOST_PAGES, shared: true });
     spare = undefined;
     const heap = new Heap({ memory, module: compiled });
+    if (heap.bytes > PAGE) new Uint8Array(heap.buffer(heap.bytes), PAGE, heap.bytes - PAGE).fill(0);
     heap.top[0] = PAGE / LINE;
     return heap;
   }
@@ -56,9 +56,7 @@ export class Heap {
 
   /** Ends the life of every array from this heap. */
   release(): void {
-    if (this.bytes > REUSABLE_BYTES) return;
-    new Uint8Array(this.buffer(this.bytes), PAGE, this.bytes - PAGE).fill(0);
-    spare = this.handle.memory;
+    spare = new WeakRef(this.handle.memory);
   }
 
   get bytes(): number {

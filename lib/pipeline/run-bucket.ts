@@ -1,4 +1,5 @@
 import { analyse, type Execution } from '../analysis/analyse.ts';
+import { failureOf } from '../report/files.ts';
 import type { Store } from '../store/store.ts';
 import { loadRequest, originOf } from './inputs.ts';
 import type { Target } from './layout.ts';
@@ -47,7 +48,7 @@ export async function runBucket(
           );
         } catch (error) {
           thrown = error;
-          outcome = await fail(store, inputs, error);
+          outcome = await fail(store, inputs, failureOf(error));
         }
         // A removed target is no longer listed, so it is claimed once more here to close its status.
         if (outcome.state === 'superseded') await claim(store, target);

@@ -1,10 +1,10 @@
 import type { Merged } from '../analysis/merge.ts';
-import { AwaitedInputError, LacunaError } from '../errors.ts';
+import { Breakdown } from '../errors.ts';
 import { ERROR, type Failure, failureOf, RESULT, resultFiles } from '../report/files.ts';
 import { jsonBytes } from '../report/json.ts';
 import { readCurrent, readOwnJson, type Store } from '../store/store.ts';
 import { isCurrent, type RunInputs, resolveInputs } from './inputs.ts';
-import { runKey, SUMMARY_SUFFIX, summaryKey, type Target } from './layout.ts';
+import { isPlainPath, runKey, SUMMARY_SUFFIX, summaryKey, type Target } from './layout.ts';
 import { mayFollow, type Status, updateStatus } from './status.ts';
 
 // The steps that begin and end a run, the same in a folder and on AWS. Each can be repeated, or run twice at once.
@@ -89,7 +89,7 @@ export async function claim(
     const { inputs, error } = resolved;
     const outcome =
       (await recorded(store, inputs, owner, tried?.(inputs.run))) ??
-      (error && (await fail(store, inputs, error, owner)));
+      (error && (await fail(store, inputs, failureOf(error), owner)));
     if (outcome?.state === 'superseded') continue;
     if (outcome) return outcome;
     const { status, current } = await advance(store, inputs, { state: 'running', owner });
@@ -131,38 +131,64 @@ export async function publish(store: Store, inputs: RunInputs, merged: Merged, o
 }
 
 /** Records why a run has no result. */
-export async function fail(store: Store, inputs: RunInputs, error: unknown, owner?: Owner): Promise<Outcome> {
-  if (error instanceof AwaitedInputError)
-    return finish(store, inputs, { state: 'waiting', message: `${error.message} ${error.hint}`, owner }, error.code);
+export async function fail(store: Store, inputs: RunInputs, failure: Failure, owner?: Owner): Promise<Outcome> {
   const { target, run } = inputs;
-  const failure = failureOf(error);
-  // What broke may have been a read of the replaced input.
-  if (error instanceof LacunaError || (await isCurrent(store, inputs))) {
+  const { code, message, hint, awaited, retryable } = failure;
+  if (awaited) return finish(store, inputs, { state: 'waiting', message: `${message} ${hint}`, owner }, code);
+  // What broke may have been a read of an input that was being replaced.
+  if (!retryable || (await isCurrent(store, inputs))) {
     const key = runKey(target, run, ERROR);
-    await store.write(
-      key,
-      [jsonBytes(failure)],
-      failure.retryable && !(await readOwnJson<Failure>(store, key))?.retryable ? null : undefined,
-    );
+    const earlier = await readOwnJson<Failure>(store, key);
+    if (!earlier || earlier.retryable) await store.write(key, [jsonBytes(failure)]);
   }
   return (
-    (await recorded(store, inputs, owner)) ??
-    finish(store, inputs, { state: 'failed', retryable: true, owner }, failure.code)
+    (await recorded(store, inputs, owner)) ?? finish(store, inputs, { state: 'failed', retryable: true, owner }, code)
   );
 }
 
-/** For a target whose job or data has been removed: a status that says "running" would say so for ever. */
-async function abandon(store: Store, target: Target, owner: Owner): Promise<Outcome> {
+/** Closes a status that would otherwise say "running" for ever, where no current run is left to replace it. */
+export async function closeStatus(
+  store: Store,
+  target: Target,
+  failure: Failure,
+  owner: Owner,
+  applies: (present: Status) => Promise<boolean>,
+): Promise<Outcome | undefined> {
+  let run: string | undefined;
   await updateStatus(store, target, async (present) => {
-    if (present?.state !== 'running' || (await resolveInputs(store, target))) return undefined;
-    const failure: Failure = {
-      code: 'input-removed',
-      message: 'The job or the data was removed during the run.',
-      hint: 'Put it back to run again.',
-      retryable: true,
-    };
-    await store.write(runKey(target, present.run, ERROR), [jsonBytes(failure)], null);
-    return { state: 'failed', run: present.run, retryable: true, owner };
+    run = present?.state === 'running' && (await applies(present)) ? present.run : undefined;
+    if (run === undefined) return undefined;
+    await store.write(runKey(target, run, ERROR), [jsonBytes(failure)], null);
+    return { state: 'failed', run, retryable: true, owner };
   });
-  return { ...target, state: 'absent', owned: false };
+  return run === undefined
+    ? undefined
+    : { ...target, run, state: 'failed', key: runKey(target, run, ERROR), code: failure.code, owned: true };
+}
+
+async function abandon(store: Store, target: Target, owner: Owner): Promise<Outcome> {
+  const failure = failureOf(
+    new Breakdown('input-removed', 'The job or the data was removed during the run.', 'Put it back to run again.'),
+  );
+  const closed =
+    isPlainPath(`${target.folder}/${target.name}`) &&
+    (await closeStatus(store, target, failure, owner, async () => !(await resolveInputs(store, target))));
+  return closed || { ...target, state: 'absent', owned: false };
+}
+
+/** The outcome that a status stands for, unless it is still running. */
+export async function outcomeOf(
+  store: Store,
+  target: Target,
+  { state, run }: Status,
+): Promise<Omit<Outcome, 'owned'> | undefined> {
+  if (state === 'running') return undefined;
+  const key = state === 'waiting' ? undefined : runKey(target, run, state === 'succeeded' ? RESULT : ERROR);
+  return {
+    ...target,
+    run,
+    state,
+    key,
+    code: state === 'failed' && key ? (await readOwnJson<Failure>(store, key))?.code : undefined,
+  };
 }

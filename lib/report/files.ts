@@ -1,5 +1,5 @@
 import type { Merged } from '../analysis/merge.ts';
-import { Breakdown, CapacityError, LacunaError } from '../errors.ts';
+import { AwaitedInputError, Breakdown, CapacityError, LacunaError } from '../errors.ts';
 import { jsonBytes } from './json.ts';
 
 export const RESULT = 'result.json';
@@ -38,6 +38,8 @@ export interface Failure {
   status?: number;
   /** It was no fault of the input, so the same run may be tried again. */
   retryable?: true;
+  /** Summaries have yet to come. In a bucket, the run waits rather than fails. */
+  awaited?: true;
 }
 
 export function failureOf(error: unknown): Failure {
@@ -48,6 +50,7 @@ export function failureOf(error: unknown): Failure {
       hint: error.hint,
       status: error.status,
       retryable: error instanceof CapacityError || undefined,
+      awaited: error instanceof AwaitedInputError || undefined,
     };
   }
   return {

@@ -1,7 +1,19 @@
+import { absoluteRiskStudy } from './absolute-risk.ts';
+import { consortiumStudy } from './consortium.ts';
+import { matchedStudy } from './matched.ts';
 import type { StudyDesign } from './study.ts';
+import { sixtyFourSubtypes, subtypeCoxStudy, subtypeLogisticStudy, THIRTY_SUBTYPES } from './subtypes.ts';
 import { twoPhaseStudy } from './two-phase.ts';
 
 export const DESIGNS = new Map<string, StudyDesign>([
   ['two-phase', twoPhaseStudy],
   ['two-phase-case-control', (random, rows) => twoPhaseStudy(random, rows, false)],
+  ['subtype-logistic', subtypeLogisticStudy],
+  ['subtype-logistic-30', (random, rows) => subtypeLogisticStudy(random, rows, THIRTY_SUBTYPES)],
+  ['subtype-cox', subtypeCoxStudy],
+  ['subtype-cox-64', (random, rows) => subtypeCoxStudy(random, rows, sixtyFourSubtypes(random))],
+  ['absolute-risk', absoluteRiskStudy],
+  ['matched', matchedStudy],
+  ['matched-continuous', (random, rows) => matchedStudy(random, rows, true)],
+  ['consortium', consortiumStudy],
 ]);

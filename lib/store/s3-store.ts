@@ -10,7 +10,6 @@ import {
   PutObjectCommand,
   paginateListObjectsV2,
   S3Client,
-  type ServerSideEncryption,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
 import { mapConcurrently } from '../concurrency.ts';
@@ -48,7 +47,6 @@ export class S3Store implements Store {
   constructor(
     private readonly bucket: string,
     private readonly client = createS3Client(),
-    private readonly encryption: { ServerSideEncryption?: ServerSideEncryption; SSEKMSKeyId?: string } = {},
   ) {}
 
   locate(key: string): string {
@@ -125,7 +123,7 @@ export class S3Store implements Store {
   /** As `write`, from a source that need not fit in memory. */
   async upload(key: string, source: ByteSource, expected?: Entry | null): Promise<boolean> {
     const target = { Bucket: this.bucket, Key: key };
-    const settings = { ...target, ...this.encryption, ContentType: CONTENT_TYPES[key.slice(key.lastIndexOf('.') + 1)] };
+    const settings = { ...target, ContentType: CONTENT_TYPES[key.slice(key.lastIndexOf('.') + 1)] };
     const condition =
       expected === undefined ? {} : expected === null ? { IfNoneMatch: '*' } : { IfMatch: `"${expected.etag}"` };
     for (let attempt = 0; ; attempt++) {

@@ -17,8 +17,9 @@ import {
   type Target,
 } from '../../pipeline/layout.ts';
 import { readStatus, type Status } from '../../pipeline/status.ts';
+import { outcomeOf } from '../../pipeline/steps.ts';
 import { targetsFor } from '../../pipeline/targets.ts';
-import { ERROR, RESULT } from '../../report/files.ts';
+import { RESULT } from '../../report/files.ts';
 import { jsonBytes } from '../../report/json.ts';
 import { statIfThere } from '../../store/files.ts';
 import type { S3Store } from '../../store/s3-store.ts';
@@ -72,14 +73,15 @@ async function uploadParts(store: S3Store, prefix: string, parts: LocalFile[]): 
 }
 
 /** Waits for the end of the run that the current input calls for. A failure that stood before the upload is not it. */
-async function follow(store: Store, target: Target, before: Status | undefined, timeout: number): Promise<Status> {
+async function follow(store: Store, target: Target, before: Status | undefined, timeout: number) {
   let deadline = Date.now() + 1000 * timeout;
   let announced = false;
   for (let pause = 200; Date.now() < deadline; pause = Math.min(5000, 1.5 * pause)) {
     const status = await readStatus(store, target);
     const stale = status?.retryable && JSON.stringify(status) === JSON.stringify(before);
     if (status && !stale && status.run === (await resolveInputs(store, target))?.inputs.run) {
-      if (status.state !== 'running') return status;
+      const outcome = await outcomeOf(store, target, status);
+      if (outcome) return outcome;
       if (!announced) say('Running.');
       announced = true;
       deadline = Date.now() + 1000 * timeout + pause;
@@ -150,9 +152,8 @@ export async function submit(
   say(`Uploaded. The status will be at ${store.locate(statusKey(target))}`);
   if (!options.wait && options.out === undefined) return;
 
-  const { state, run } = await follow(store, target, before, options.timeout);
-  if (state === 'running') return;
-  const outcome = { ...target, state, run, key: runKey(target, run, state === 'succeeded' ? RESULT : ERROR) };
+  const outcome = await follow(store, target, before, options.timeout);
+  const { state, run = '' } = outcome;
   await showOutcome(store, outcome, true);
   if (options.out !== undefined && state !== 'waiting') await fetchFiles(store, runKey(target, run), options.out);
   process.exitCode = await exitStatusOf(store, outcome);

@@ -102,8 +102,14 @@ export function harmonise(
     const full = first
       .columns(new Map([...pooled, [label, named[0]]]))
       .some(({ parts }) => parts.some((part) => part.variable.label === label && part.level === named[0][0]));
-    const candidates =
-      anyNames || full || named.every((levels) => levels.length < known.length) ? known : [UNNAMED, ...known];
+    const inferred = !anyNames && !full && named.every((levels) => levels.length < known.length);
+    const candidates = anyNames || full || inferred ? known : [UNNAMED, ...known];
+    if (inferred) {
+      ledger.warn(
+        'reference-assumed',
+        `No summary lists the levels of ${quote(label)}, and their terms differ. Each site's reference is taken to be the level that it has no term for. Add "factors" to confirm.`,
+      );
+    }
     for (const [k, { summary }] of families.entries())
       own[k].set(
         label,

@@ -1,0 +1,2 @@
+export { Lacuna } from './lacuna.ts';
+export type { Delivery, LacunaProps, SiteAccess } from './props.ts';

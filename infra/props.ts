@@ -1,0 +1,91 @@
+import { Duration, Token } from 'aws-cdk-lib';
+import type { IPrincipal } from 'aws-cdk-lib/aws-iam';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import { RetentionDays } from 'aws-cdk-lib/aws-logs';
+import { Bucket, type IBucket } from 'aws-cdk-lib/aws-s3';
+import type { ITopic } from 'aws-cdk-lib/aws-sns';
+
+/** Where a site sends one of its summaries. */
+export interface Delivery {
+  /** The coordinator's bucket. */
+  readonly bucketName: string;
+  /** As in the job's `share`. */
+  readonly study: string;
+  readonly site: string;
+  /** The key that encrypts the coordinator's bucket. @default it has S3's own encryption */
+  readonly kmsKeyArn?: string;
+}
+
+/** A site that may write `summaries/STUDY/SITE.summary.json` in this bucket, and nothing else. */
+export interface SiteAccess {
+  readonly study: string;
+  readonly site: string;
+  /** Such as `new AccountPrincipal('111122223333')`. */
+  readonly principal: IPrincipal;
+}
+
+export interface LacunaProps {
+  /**
+   * An existing bucket. Its EventBridge notifications are turned on, and all else about it is yours to set.
+   * @default a new one: private, encrypted, versioned, TLS-only and retained
+   */
+  readonly bucket?: IBucket;
+  /** The key that encrypts the bucket. With an existing bucket, give the one that it uses. @default S3's own encryption */
+  readonly encryptionKey?: IKey;
+  /** Of the fit, shard and merge functions, in MB. Each 1,769 bring a processor. @default 3008, the most that a new account may have */
+  readonly memorySize?: number;
+  /** The most shards of one run at a time. @default 8, which a new account's quota of 10 allows */
+  readonly maxConcurrency?: number;
+  /** Of the fit, shard and merge functions. @default 15 minutes */
+  readonly timeout?: Duration;
+  /** How long a shard should take. A job with less work than this does not fan out. @default 30 seconds */
+  readonly shardDuration?: Duration;
+  /** @default three months */
+  readonly logRetention?: RetentionDays;
+  /** Where the alarms go. @default they have no action */
+  readonly alarmTopic?: ITopic;
+  /** For a site: the summaries to send to coordinators. @default none */
+  readonly deliveries?: readonly Delivery[];
+  /** For a coordinator: the sites that may send their summaries. @default none */
+  readonly sites?: readonly SiteAccess[];
+}
+
+/** The props with their defaults, once they are known to work together. */
+export function resolveProps(props: LacunaProps) {
+  const {
+    memorySize = 3008,
+    maxConcurrency = 8,
+    timeout = Duration.minutes(15),
+    shardDuration = Duration.seconds(30),
+  } = props;
+  const { logRetention = RetentionDays.THREE_MONTHS, deliveries = [], sites = [] } = props;
+  const refuse = (message: string) => {
+    throw new Error(`Lacuna: ${message}`);
+  };
+  const within = (value: number, least: number, most: number) =>
+    Number.isInteger(value) && value >= least && value <= most;
+  if (!within(memorySize, 512, 10_240))
+    refuse(`memorySize is ${memorySize}. Lambda allows up to 10240 MB, and below 512 no job fits.`);
+  if (!within(maxConcurrency, 1, 1000))
+    refuse(
+      `maxConcurrency is ${maxConcurrency}. Give 1 to 1000: with 0, Step Functions would start every shard at once.`,
+    );
+  if (!within(timeout.toMilliseconds() / 1000, 30, 900))
+    refuse('timeout must be from 30 to 900 seconds. Lambda allows no more, and in less a cold start may not finish.');
+  if (shardDuration.toMilliseconds() <= 0) refuse('shardDuration must be positive, or no shard could do any work.');
+  for (const { study, site } of [...deliveries, ...sites]) {
+    const bad = [study, site].find((name) => Token.isUnresolved(name) || !/^[\w-]{1,64}$/.test(name));
+    if (bad !== undefined)
+      refuse(
+        `"${bad}" cannot name a study or site. Use letters, digits, "-" and "_": a wildcard would let one site overwrite another.`,
+      );
+  }
+  if (sites.length > 0 && props.bucket && !(props.bucket instanceof Bucket)) {
+    refuse(
+      'sites needs a bucket that this app defines. The policy of an imported bucket cannot be changed from here, so every delivery would be denied.',
+    );
+  }
+  return { ...props, memorySize, maxConcurrency, timeout, shardDuration, logRetention, deliveries, sites };
+}
+
+export type Settings = ReturnType<typeof resolveProps>;

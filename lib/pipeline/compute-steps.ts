@@ -1,0 +1,66 @@
+import { withWorkspace } from '../analysis/analyse.ts';
+import { fitJob } from '../analysis/fit.ts';
+import { split } from '../analysis/shard.ts';
+import { LacunaError } from '../errors.ts';
+import { failureOf } from '../report/files.ts';
+import { type Store, Superseded } from '../store/store.ts';
+import { type Next, type Plan, type ShardInput, type Ticket, workKey } from './handover.ts';
+import { loadRequest, type RunInputs } from './inputs.ts';
+import { affordIn, type Capacity, countShards, probe } from './shard-plan.ts';
+import { retrieve, spill } from './spill.ts';
+
+// The two steps that see participants' rows. They write only to work/.
+
+/** An error that no retry can mend is left for the merge to record. Any other is thrown, to be retried. */
+async function leaveFailure(store: Store, ticket: Ticket, error: unknown): Promise<void> {
+  if (!(error instanceof LacunaError || error instanceof Superseded)) throw error;
+  await spill(store, workKey(ticket, 'failure'), failureOf(error));
+}
+
+export async function fitStep(
+  store: Store,
+  { folder, name, owner, run }: Ticket,
+  capacity: Capacity,
+  secondsLeft: () => number,
+): Promise<Next> {
+  const ticket = { folder, name, owner, run };
+  const inputs = await retrieve<RunInputs>(store, workKey(ticket, 'inputs'));
+  const afford = affordIn(capacity);
+  try {
+    // Text is the one format that is held whole.
+    afford(inputs.data.reduce((sum, { key, size }) => sum + (/\.[ct]sv(\.gz)?$/i.test(key) ? size : 0), 0));
+    return await withWorkspace(undefined, async (heap, threads) => {
+      const analysis = await fitJob({ ...(await loadRequest(store, inputs)), afford }, heap);
+      const { done, rest, cost } = probe(analysis, heap, Math.min(0.3, capacity.shardSeconds / 10));
+      const shards = split(rest, countShards(rest, cost, capacity, secondsLeft()));
+      if (shards.length > 0)
+        await spill(store, workKey(ticket, 'design'), { ...analysis, shards } satisfies ShardInput);
+      else done.push(...(await threads.run(analysis, heap, split(rest, 1))));
+      await spill(store, workKey(ticket, 'plan'), { fitted: analysis.fitted, done, shards } satisfies Plan);
+      return shards.length > 0
+        ? { ...ticket, next: 'shards', shards: [...shards.keys()] }
+        : { ...ticket, next: 'merge' };
+    });
+  } catch (error) {
+    await leaveFailure(store, ticket, error);
+    return { ...ticket, next: 'merge' };
+  }
+}
+
+export async function shardStep(store: Store, ticket: Ticket & { index: number }, capacity: Capacity): Promise<void> {
+  try {
+    await withWorkspace(undefined, async (heap, threads) => {
+      threads.start();
+      heap.guard = affordIn(capacity);
+      const { shards, ...analysis } = await retrieve<ShardInput>(store, workKey(ticket, 'design'), heap);
+      await spill(
+        store,
+        workKey(ticket, `shard-${ticket.index}`),
+        await threads.run(analysis, heap, [shards[ticket.index]]),
+      );
+    });
+  } catch (error) {
+    if (error instanceof Superseded) throw error;
+    await leaveFailure(store, ticket, error);
+  }
+}

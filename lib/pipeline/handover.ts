@@ -1,0 +1,50 @@
+import type { Analysis, Fitted } from '../analysis/fit.ts';
+import type { Shard, ShardResult } from '../analysis/shard.ts';
+import { sha256 } from '../store/store.ts';
+import type { Target } from './layout.ts';
+import type { Outcome } from './steps.ts';
+
+// What the steps pass to each other when each runs in a function of its own.
+
+/** A run, and the execution that is doing it. All else is in work/, so that no payload grows with the data. */
+export interface Ticket extends Target {
+  owner: string;
+  run: string;
+}
+
+export type Next =
+  | (Ticket & { next: 'fit' | 'merge' })
+  | (Ticket & { next: 'shards'; shards: number[] })
+  | (Target & {
+      next: 'claim' | 'announce' | 'end';
+      outcome: Omit<Outcome, 'owned'> & { bucket?: string };
+      /** For a failed execution: where its error is, or why there is none. */
+      cause: string;
+    });
+
+export interface Plan {
+  fitted: Fitted;
+  /** What the fit's own function did, and the shards that do the rest. */
+  done: ShardResult[];
+  shards: Shard[];
+}
+
+export interface ShardInput extends Analysis {
+  shards: Shard[];
+}
+
+export const executionPrefix = (owner: string) => `work/${sha256(owner).slice(0, 32)}/`;
+
+export function workKey(
+  { owner, run }: Ticket,
+  file: 'inputs' | 'plan' | 'design' | 'failure' | `shard-${number}`,
+): string {
+  return `${executionPrefix(owner)}${run}/${file}`;
+}
+
+/** What follows an outcome. A superseded run that still holds the status goes round again, since no other may come. */
+export function after({ owned, ...outcome }: Outcome): Next {
+  const { folder, name, state } = outcome;
+  const next = !owned ? 'end' : state === 'superseded' ? 'claim' : state === 'waiting' ? 'end' : 'announce';
+  return { folder, name, next, outcome, cause: outcome.key ?? outcome.code ?? state };
+}

@@ -1,0 +1,90 @@
+import type { Analysis } from '../analysis/fit.ts';
+import { type Shard, type ShardResult, shardRunner, sizeOf, wholeWork } from '../analysis/shard.ts';
+import { CapacityError } from '../errors.ts';
+import type { Heap } from '../kernels/heap.ts';
+
+/** The size of the functions that do the work. */
+export interface Capacity {
+  memoryMb: number;
+  timeoutSeconds: number;
+  /** How long a shard should take. Less work than this is not shared out at all. */
+  shardSeconds: number;
+}
+
+/** Seconds on one thread. */
+export interface Cost {
+  block: number;
+  replicate: number;
+}
+
+/** Their indices make a payload of under 4 KB. */
+export const MOST_SHARDS = 1000;
+const MB_PER_VCPU = 1769;
+/** What Node and the code take before any data. */
+const BASE_MB = 200;
+
+export function affordIn({ memoryMb }: Capacity): (bytes: number) => void {
+  return (bytes) => {
+    const needed = Math.ceil(bytes / 2 ** 20) + BASE_MB;
+    if (needed <= memoryMb) return;
+    const hint =
+      needed > 10_240
+        ? 'That is more than Lambda has: use fewer columns, or `lacuna run s3://BUCKET` on a larger machine.'
+        : `Raise the construct's memorySize to ${needed} or more, and upload again.`;
+    throw new CapacityError(
+      'function-too-small',
+      `The job needs at least ${needed} MB, and the function has ${memoryMb}.`,
+      hint,
+    );
+  };
+}
+
+/** Does the first block and the first few replicates, to time them. None of that work is repeated. */
+export function probe(
+  analysis: Analysis,
+  heap: Heap,
+  seconds: number,
+): { done: ShardResult[]; rest: Shard; cost: Cost } {
+  const run = shardRunner(analysis, heap);
+  const whole = wholeWork(analysis.fitted);
+  const done: ShardResult[] = [];
+  const timed = (shard: Shard) => {
+    const started = performance.now();
+    if (sizeOf(shard) > 0) done.push(run(shard));
+    return (performance.now() - started) / 1000;
+  };
+  const block = Math.min(1, whole.blocks[1]);
+  const cost = { block: timed({ blocks: [0, block], replicates: [0, 0] }), replicate: 0 };
+  let replicate = 0;
+  // The batches double, and the last one is believed: the first also pay for setting up and compiling.
+  for (let size = 1, spent = 0; replicate < whole.replicates[1] && (size === 1 || spent < seconds); size *= 2) {
+    const count = Math.min(size, whole.replicates[1] - replicate);
+    const took = timed({ blocks: [block, block], replicates: [replicate, replicate + count] });
+    cost.replicate = took / count;
+    replicate += count;
+    spent += took;
+  }
+  return { done, cost, rest: { blocks: [block, whole.blocks[1]], replicates: [replicate, whole.replicates[1]] } };
+}
+
+/** How many shards the rest needs: 0 if the function that has the design in memory should just do it. */
+export function countShards(
+  rest: Shard,
+  cost: Cost,
+  { memoryMb, timeoutSeconds, shardSeconds }: Capacity,
+  secondsLeft: number,
+): number {
+  const threads = Math.max(1, Math.floor(memoryMb / MB_PER_VCPU));
+  const [blocks, replicates] = [rest.blocks, rest.replicates].map(([from, to]) => to - from);
+  const seconds = (shards: number) =>
+    Math.ceil(blocks / shards / threads) * cost.block + Math.ceil(replicates / shards / threads) * cost.replicate;
+  // A third of the time allowed leaves room for a slower machine, a cold start and hard resamples.
+  if (seconds(1) <= Math.min(shardSeconds, secondsLeft / 3)) return 0;
+  const count = Math.min(Math.ceil(seconds(1) / Math.min(shardSeconds, timeoutSeconds / 6)), sizeOf(rest), MOST_SHARDS);
+  if (seconds(count) <= timeoutSeconds / 3) return count;
+  throw new CapacityError(
+    'function-too-small',
+    `Even in ${count} shards, each would take about ${Math.ceil(seconds(count))} seconds, too near the timeout of ${timeoutSeconds}.`,
+    "Raise the construct's timeout, or its memorySize, which brings more processors, or ask for fewer replicates.",
+  );
+}
