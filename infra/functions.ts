@@ -82,7 +82,7 @@ export function createFunction(
       LACUNA_BUCKET: bucket.bucketName,
       LACUNA_MEMORY_MB: String(memorySize),
       LACUNA_TIMEOUT_SECONDS: String(timeout.toSeconds()),
-      LACUNA_SHARD_SECONDS: String(shardDuration.toMilliseconds() / 1000),
+      LACUNA_SHARD_SECONDS: String(shardDuration.toSeconds({ integral: false })),
       ...options.environment,
     },
   });

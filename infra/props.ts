@@ -70,9 +70,10 @@ export function resolveProps(props: LacunaProps) {
     refuse(
       `maxConcurrency is ${maxConcurrency}. Give 1 to 1000: with 0, Step Functions would start every shard at once.`,
     );
-  if (!within(timeout.toMilliseconds() / 1000, 30, 900))
+  if (!within(timeout.toSeconds({ integral: false }), 30, 900))
     refuse('timeout must be from 30 to 900 seconds. Lambda allows no more, and in less a cold start may not finish.');
-  if (shardDuration.toMilliseconds() <= 0) refuse('shardDuration must be positive, or no shard could do any work.');
+  if (shardDuration.toSeconds({ integral: false }) <= 0)
+    refuse('shardDuration must be positive, or no shard could do any work.');
   for (const { study, site } of [...deliveries, ...sites]) {
     const bad = [study, site].find((name) => Token.isUnresolved(name) || !/^[\w-]{1,64}$/.test(name));
     if (bad !== undefined)

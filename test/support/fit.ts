@@ -52,7 +52,7 @@ export function run(job, data, { summaries = [], ...execution } = {}) {
   return analyse(request, { jobHash: 'test' }, { threads: 1, ...execution });
 }
 
-export async function fit(job, data, options) {
+export async function resultOf(job, data, options) {
   return (await run('model' in job ? job : { model: job }, data, options)).result;
 }
 

@@ -2,7 +2,7 @@ import { LacunaError } from '../../lib/errors.ts';
 import { standardDeviation } from '../../lib/inference/distributions.ts';
 import { Random } from '../../lib/inference/random.ts';
 import { textTable } from '../../lib/report/terminal.ts';
-import { fit, withModel } from '../support/fit.ts';
+import { resultOf, withModel } from '../support/fit.ts';
 
 /**
  * A figure agrees with the paper's if it is within this many Monte Carlo standard errors of their difference, plus
@@ -21,7 +21,7 @@ export async function repeat(label, replicates, draw, variants = { default: {} }
     truth = study.truth;
     for (const [name, changes] of Object.entries(variants)) {
       try {
-        fits[name].push(await fit(withModel(study.job, changes), study.table, { summaries: study.summaries }));
+        fits[name].push(await resultOf(withModel(study.job, changes), study.table, { summaries: study.summaries }));
       } catch (error) {
         if (!(error instanceof LacunaError)) throw error;
       }

@@ -1,8 +1,8 @@
 import { twoPhaseStudy } from '../../lib/simulation/two-phase.ts';
 import { FIGURES, repeat, summariseTerm } from './monte-carlo.ts';
 
-// Kundu and Chatterjee (2019), Table 1, phase-I model M2: bias, SD, mean SE and coverage. The column headed "Bias (%)"
-// holds absolute biases. Null marks a figure that cannot be read in the copy used.
+// Kundu and Chatterjee (2019), Table 1, phase-I model M2: bias, SD, mean SE and coverage.
+// Null marks a figure that cannot be read in the copy used.
 const TERMS = [
   'x2',
   'stage1',
@@ -55,7 +55,7 @@ export async function twoPhase(report) {
       const [bias = null, sd = null, se = null, coverage = null] = paper[TERMS.indexOf(term)] ?? [];
       const own = summariseTerm(runs, 'default', term);
       const truth = runs.truth[term];
-      // The printed biases mix relative and absolute figures, so they are shown, and the check is against the truth.
+      // The scale of the printed biases is unclear, so they are shown, and the check is against the truth.
       const centre = report.within(own.mean, truth - own.sd.value / 3, truth + own.sd.value / 3);
       report.row(
         term,

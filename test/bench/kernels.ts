@@ -1,0 +1,79 @@
+import { Random } from '../../lib/inference/random.ts';
+import { allocateColumns, column, crossProduct, crossVector, expInPlace, multiply } from '../../lib/kernels/columns.ts';
+import { Heap } from '../../lib/kernels/heap.ts';
+import { logisticPass, logisticScores } from '../../lib/kernels/logistic.ts';
+import { SubtypeSums } from '../../lib/kernels/subtypes.ts';
+import { printTable } from './processes.ts';
+
+/** Operations a second, in billions, at best over several tries. */
+function rate(operations, work) {
+  const tries = Array.from({ length: 9 }, () => {
+    const started = performance.now();
+    let calls = 0;
+    for (; performance.now() - started < 100; calls++) work();
+    return (operations * calls) / (performance.now() - started) / 1e6;
+  });
+  return Math.max(...tries);
+}
+
+/** Six chains of multiplications and six of additions that never leave the registers. WebAssembly has no fused one. */
+async function peak() {
+  const each = (line) => Array.from({ length: 6 }, (_, k) => line(k)).join('\n');
+  const source = `export function spin(rounds: i32, x: f64): f64 {
+    const c = f64x2.splat(x);
+    ${each((k) => `let m${k} = f64x2.splat(x + ${k}); let a${k} = f64x2.splat(x - ${k});`)}
+    for (let i = 0; i < rounds; i++) { ${each((k) => `m${k} = f64x2.mul(m${k}, c); a${k} = f64x2.add(a${k}, c);`).repeat(4)} }
+    let sum = c;
+    ${each((k) => `sum = f64x2.add(sum, f64x2.add(m${k}, a${k}));`)}
+    return f64x2.extract_lane(sum, 0) + f64x2.extract_lane(sum, 1);
+  }`;
+  const { binary } = await (await import('assemblyscript/asc')).compileString(source, {
+    optimizeLevel: 3,
+    enable: 'simd',
+    runtime: 'stub',
+  });
+  const { spin } = new WebAssembly.Instance(new WebAssembly.Module(binary)).exports;
+  return rate(96 * 1e5, () => spin(1e5, 1));
+}
+
+/** Additions, multiplications and comparisons in one exp, and in one log. */
+const [EXP, LOG] = [34, 27];
+
+export async function kernels() {
+  const heap = Heap.create();
+  const random = new Random('kernels');
+  const [n, p, subtypes] = [2048, 21, 72];
+  const x = allocateColumns(heap, n, p);
+  for (let j = 0; j < p; j++) column(x, j).set(Array.from({ length: n }, random.normal));
+  const [beta, out, weights] = [new Float64Array(p).fill(0.1), heap.f64(n), heap.f64(n).fill(1)];
+  const rows = { x, y: heap.copy(column(x, 0).map((value) => Number(value > 0))), weights };
+  const batch = Array.from({ length: 8 }, () => ({ rows, counts: random.multinomial(heap.i32(n)) }));
+  const sums = new SubtypeSums(heap, { ...x, cols: 6 }, subtypes);
+  const [list, ones, totals] = [heap.i32(n), heap.i32(n).fill(1), allocateColumns(heap, subtypes, 6)];
+  const best = await peak();
+  const measured = {
+    Xβ: rate(2 * n * p, () => multiply(heap, x, beta, out)),
+    "X'r": rate(2 * n * p, () => crossVector(heap, x, weights)),
+    "X'WX": rate(n * p * (p + 2), () => crossProduct(heap, x, x, weights)),
+    exp: rate(n * EXP, () => expInPlace(heap, out.fill(0.5))),
+    'logistic Newton pass': rate(n * (p * (p + 6) + EXP + LOG + 12), () => logisticPass(heap, rows, beta)),
+    'logistic scores of 8 replicates': rate(8 * n * (4 * p + EXP + 5), () =>
+      logisticScores(
+        heap,
+        batch,
+        batch.map(() => beta),
+      ),
+    ),
+    'subtype risk-set sums': rate(n * subtypes * (24 + EXP), () => sums.addTotals(list, 0, n, ones, 1, totals)),
+  };
+  const lines = Object.entries(measured).map(([name, value]) => [
+    name,
+    value.toFixed(1),
+    `${((100 * value) / best).toFixed(0)}%`,
+  ]);
+  printTable(`Kernels on ${n} rows in cache, one thread`, [
+    ['Kernel', 'GFLOP/s', 'Share of peak'],
+    ['f64x2 peak, measured', best.toFixed(1), '100%'],
+    ...lines,
+  ]);
+}

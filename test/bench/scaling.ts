@@ -1,0 +1,83 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Random } from '../../lib/inference/random.ts';
+import { run } from '../support/fit.ts';
+import { logisticData, names, writeData } from './data.ts';
+import { DATA, dataFor, printTable, required, runProduct, typical } from './processes.ts';
+import { OTHERS, WORKLOADS } from './workloads.ts';
+
+/** A fit is the design, the solve and the sandwich, without starting the process or reading the file. */
+export function replicates(chosen) {
+  const rows = [['Workload', 'Fit ms', 'Replicate ms', 'Share of a fit', 'Two threads', 'Replicates timed']];
+  for (const name of chosen) {
+    const { model } = WORKLOADS[name];
+    const folder = dataFor(name, WORKLOADS[name]);
+    const secondsOf = (bootstrap, threads) =>
+      typical(3, () => {
+        const { fit, shards } = runProduct(folder, { model, bootstrap }, ['--threads', threads]).result.provenance
+          .seconds;
+        return { seconds: shards, fit };
+      });
+    const plain = secondsOf(undefined, '1');
+    // Enough replicates for about four seconds on one thread.
+    const count = 16 * Math.ceil(4 / (secondsOf({ replicates: 16 }, '1').seconds - plain.seconds));
+    const [one, two] = ['1', '2'].map((threads) => secondsOf({ replicates: Math.max(count, 64) }, threads).seconds);
+    const [fit, replicate] = [plain.fit + plain.seconds, (one - plain.seconds) / Math.max(count, 64)];
+    rows.push([
+      name,
+      (1000 * fit).toFixed(0),
+      (1000 * replicate).toFixed(1),
+      required(replicate < fit / 3, (replicate / fit).toFixed(2)),
+      required(one / two >= 1.7, `${(one / two).toFixed(2)}x`),
+      Math.max(count, 64),
+    ]);
+  }
+  printTable('Bootstrap replicates', rows);
+}
+
+export function memory(pattern) {
+  const rows = [['Model', 'Rows', 'Seconds', 'Peak MB', 'Allowed MB']];
+  for (const [name, workload] of Object.entries({ ...WORKLOADS, ...OTHERS }).filter(
+    ([other]) => other !== 'bootstrap' && pattern.test(other),
+  )) {
+    for (const times of [1, 10]) {
+      const folder = dataFor(name, workload, times);
+      const { seconds, mb, result } = typical(3, () => runProduct(folder, { model: workload.model }));
+      const allowed = (3 * 8 * result.rows.read * Object.keys(result.rows.missing).length) / 2 ** 20 + 200;
+      rows.push([
+        name,
+        result.rows.read,
+        seconds.toFixed(2),
+        required(mb < allowed, mb.toFixed(0)),
+        allowed.toFixed(0),
+      ]);
+    }
+  }
+  printTable('Time and memory at ten times the rows', rows);
+}
+
+/** 30 sites, each with 14 of 20 covariates and an intercept. */
+export async function consortium() {
+  const random = new Random('bench', 'consortium');
+  const labels = names('x', 20);
+  const summaries = names('site', 30).map((site) => `${site}.summary.json`);
+  const folder = join(DATA, 'consortium');
+  mkdirSync(folder, { recursive: true });
+  for (const [k, file] of summaries.entries()) {
+    const formula = `y ~ ${[...labels, ...labels].slice(k % 20, (k % 20) + 14).join(' + ')}`;
+    const { summary } = await run(
+      { model: { type: 'logistic', formula }, share: { study: 'bench', site: `site${k + 1}` } },
+      logisticData(random, 3000),
+    );
+    writeFileSync(join(folder, file), JSON.stringify(summary));
+  }
+  const rows = [['Reference rows', 'Seconds', 'Peak MB']];
+  for (const size of [10_000, 100_000]) {
+    writeData(folder, logisticData(random, size));
+    const { seconds, mb } = runProduct(folder, {
+      model: { type: 'consortium', formula: `y ~ ${labels.join(' + ')}`, summaries },
+    });
+    rows.push([size, seconds.toFixed(1), mb.toFixed(0)]);
+  }
+  printTable('A consortium of 30 sites with 15 terms each, leave-one-out included', rows);
+}
