@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { DataSet } from '../data/data-set.ts';
 import { levelOf } from '../data/factor.ts';
 import { Ledger, type Warning } from '../data/ledger.ts';
@@ -40,8 +41,11 @@ export interface Analysis {
   state: unknown;
 }
 
+const WORTH_PREFETCHING = 2 ** 25;
+
 async function readTable(
   { job, data, summaries, afford }: Request,
+  heap: Heap,
   ledger: Ledger,
 ): Promise<{ table: Table; available: string[] }> {
   const { columns } = modelOf(job.model.type);
@@ -58,7 +62,15 @@ async function readTable(
     ...(Array.isArray(job.missing) ? [] : Object.keys(job.missing ?? {})),
   ];
   dataSet.adoptSpelling([...columns(job.model, dataSet.names, summaries), ...declared], ledger);
-  const table = await dataSet.read(columns(job.model, dataSet.names, summaries), { ...job, ledger, afford });
+  let prefetched = false;
+  const onSize = (bytes: number) => {
+    // The columns, the design matrix, and as much again to work in.
+    afford?.(3 * bytes);
+    if (prefetched || bytes < WORTH_PREFETCHING || availableParallelism() === 1) return;
+    prefetched = true;
+    heap.prefetch(bytes);
+  };
+  const table = await dataSet.read(columns(job.model, dataSet.names, summaries), { ...job, ledger, onSize });
   return { table, available: dataSet.names };
 }
 
@@ -67,7 +79,7 @@ export async function prepareJob(request: Request, heap: Heap) {
   const { job, summaries } = request;
   const started = performance.now();
   const ledger = new Ledger();
-  const { table, available } = await readTable(request, ledger);
+  const { table, available } = await readTable(request, heap, ledger);
   const missing = Object.fromEntries(table.names.map((name) => [name, missingCount(table.column(name))]));
   const read = performance.now();
   const factors = new Map(Object.entries(job.factors ?? {}).map(([name, levels]) => [name, levels.map(levelOf)]));

@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { InputError } from '../errors.ts';
+import { BATCH } from '../inference/bootstrap.ts';
 import type { Heap, HeapHandle } from '../kernels/heap.ts';
 import { builtFile } from '../package.ts';
 import type { Analysis } from './fit.ts';
@@ -17,7 +18,6 @@ export interface Assignment {
 }
 
 /** Replicates are handed out in whole batches, and in no more pieces than keep the threads evenly loaded. */
-const PIECE = 8;
 const MOST_PIECES = 512;
 /** Multiplications in a sandwich that are worth starting threads for. */
 const HEAVY_SANDWICH = 3e9;
@@ -47,7 +47,7 @@ export class Threads {
   ): Promise<ShardResult[]> {
     const { bootstrap, sandwich } = analysis.fitted;
     const pieces = shards.flatMap((shard) => {
-      const wanted = Math.max(shard.blocks[1] - shard.blocks[0], Math.ceil(sizeOf(shard) / PIECE), this.count);
+      const wanted = Math.max(shard.blocks[1] - shard.blocks[0], Math.ceil(sizeOf(shard) / BATCH), this.count);
       return split(shard, Math.min(wanted, Math.ceil(MOST_PIECES / shards.length)));
     });
     if (pieces.length > 1 && (bootstrap || sandwich.units * sandwich.bread[0].length ** 2 > HEAVY_SANDWICH))

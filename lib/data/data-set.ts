@@ -19,8 +19,8 @@ export interface Declarations {
 
 export interface ReadOptions extends Declarations {
   ledger: Ledger;
-  /** Throws if this machine cannot hold that many bytes. */
-  afford?(bytes: number): void;
+  /** Called with the size of the columns, as it becomes known and before it is taken. It may throw. */
+  onSize?(bytes: number): void;
   /** For describing a file rather than fitting it: infinite values and an empty table are no error. */
   asFound?: boolean;
 }
@@ -119,7 +119,7 @@ export class DataSet {
 
   async read(
     wanted: readonly string[],
-    { missing = [], factors = {}, ledger, afford, asFound }: ReadOptions,
+    { missing = [], factors = {}, ledger, onSize, asFound }: ReadOptions,
   ): Promise<Table> {
     const names = [...new Set(wanted)];
     for (const name of names) {
@@ -155,8 +155,7 @@ export class DataSet {
           LIMITS.tableBytes,
           'Use fewer columns or rows.',
         );
-        // The columns, the design matrix, and as much again to work in.
-        afford?.(3 * 8 * (rows + more) * names.length);
+        onSize?.(8 * (rows + more) * names.length);
       },
     };
     const stored = names.filter((name) => this.parts[0].file.names.includes(this.spelling.get(name) as string));

@@ -1,4 +1,4 @@
-import { type Column, type FactorColumn, gather, type NumericColumn, type Table } from './table.ts';
+import { type Column, type FactorColumn, gatherCodes, type NumericColumn, scan, type Table } from './table.ts';
 
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/;
 const DAY = 86_400_000;
@@ -66,8 +66,40 @@ export function usedLevels(column: FactorColumn): string[] {
   return column.levels.filter((_, k) => counts[k] > 0);
 }
 
+/** As `rankValues`, for whole numbers in a narrow range, as most codes and identifiers are: by a table, not by hashing. */
+function rankWholeNumbers(values: Float64Array): { codes: Int32Array; distinct: Float64Array } | undefined {
+  const { least, greatest } = scan(values);
+  if (!(greatest >= least && greatest - least < 4 * values.length + 1024)) return undefined;
+  const codes = new Int32Array(values.length);
+  const rank = new Int32Array(Math.floor(greatest - least) + 1);
+  if (!markWholeNumbers(values, least, codes, rank)) return undefined;
+  const distinct: number[] = [];
+  for (let key = 0; key < rank.length; key++) if (rank[key]) rank[key] = distinct.push(least + key) - 1;
+  recodeInPlace(codes, rank);
+  return { codes, distinct: Float64Array.from(distinct) };
+}
+
+function markWholeNumbers(values: Float64Array, least: number, codes: Int32Array, present: Int32Array): boolean {
+  for (let i = 0; i < values.length; i++) {
+    const value = values[i];
+    if (Number.isNaN(value)) codes[i] = -1;
+    else if (Math.floor(value) !== value) return false;
+    else {
+      codes[i] = value - least;
+      present[codes[i]] = 1;
+    }
+  }
+  return true;
+}
+
+function recodeInPlace(codes: Int32Array, targets: Int32Array): void {
+  for (let i = 0; i < codes.length; i++) if (codes[i] >= 0) codes[i] = targets[codes[i]];
+}
+
 /** Codes for the distinct values, in increasing order of value. */
 function rankValues(values: Float64Array): { codes: Int32Array; distinct: Float64Array } {
+  const whole = rankWholeNumbers(values);
+  if (whole) return whole;
   const codes = new Int32Array(values.length);
   const seen = new Map<number, number>();
   for (let i = 0; i < values.length; i++) {
@@ -86,7 +118,7 @@ function rankValues(values: Float64Array): { codes: Int32Array; distinct: Float6
   const distinct = Float64Array.from(seen.keys()).sort();
   const rank = new Int32Array(distinct.length);
   for (let k = 0; k < distinct.length; k++) rank[seen.get(distinct[k]) as number] = k;
-  for (let i = 0; i < codes.length; i++) if (codes[i] >= 0) codes[i] = rank[codes[i]];
+  recodeInPlace(codes, rank);
   return { codes, distinct };
 }
 
@@ -105,11 +137,17 @@ export function asFactor(column: Column): FactorColumn {
 
 /** The distinct values of a column if there are at most `most`. */
 export function fewValues(values: Float64Array, most: number): number[] | undefined {
-  const seen: number[] = [];
+  const seen = new Float64Array(most);
+  let count = 0;
   for (let i = 0; i < values.length; i++) {
-    if (!Number.isNaN(values[i]) && !seen.includes(values[i]) && seen.push(values[i]) > most) return undefined;
+    // Counting the matches has no branch for the processor to guess wrong.
+    let matches = 0;
+    for (let k = 0; k < count; k++) matches += Number(seen[k] === values[i]);
+    if (matches > 0 || Number.isNaN(values[i])) continue;
+    if (count === most) return undefined;
+    seen[count++] = values[i];
   }
-  return seen.sort((a, b) => a - b);
+  return [...seen.subarray(0, count).sort()];
 }
 
 /** Rows grouped by the combinations of some columns that occur, in the order of their levels. */
@@ -122,39 +160,40 @@ export interface Groups {
 }
 
 export function crossClassify(rows: number, variables: readonly (readonly [string, Column])[]): Groups {
-  const factors = variables.map(([name, column]) => ({ name, ...asFactor(column) }));
-  let codes: Int32Array = new Int32Array(rows);
-  let count = Math.min(rows, 1);
-  for (const factor of factors) {
-    const width = factor.levels.length;
-    const keys = new Float64Array(rows);
-    for (let i = 0; i < rows; i++)
-      keys[i] = codes[i] < 0 || factor.codes[i] < 0 ? Number.NaN : codes[i] * width + factor.codes[i];
-    ({ codes, count } = compact(keys, count * width));
+  let groups: { codes: Int32Array; count: number } | undefined;
+  for (const [, column] of variables) {
+    // Numbers need no names here, which for a column of identifiers would be most of the work.
+    const own =
+      column.kind === 'factor' ? { codes: column.codes, count: column.levels.length } : rankedBy(column.values);
+    groups = groups || column.kind === 'factor' ? rankedBy(pairKeys(groups?.codes, own.codes, own.count)) : own;
   }
+  const { codes, count } = groups ?? { codes: new Int32Array(rows), count: Math.min(rows, 1) };
   return {
     count,
     codes,
     label(group) {
       const row = codes.indexOf(group);
-      return factors.map((factor) => `${factor.name} = ${factor.levels[factor.codes[row]]}`).join(', ');
+      return variables.map(([name, column]) => `${name} = ${valueName(column, row)}`).join(', ');
     },
   };
 }
 
-/** Ranks whole numbers below `bound`: by a table where that is small, which is much faster than hashing. */
-function compact(keys: Float64Array, bound: number): { codes: Int32Array; count: number } {
-  if (bound > 4 * keys.length + 1024) {
-    const { codes, distinct } = rankValues(keys);
-    return { codes, count: distinct.length };
+export function valueName(column: Column, row: number): string {
+  return column.kind === 'factor' ? column.levels[column.codes[row]] : levelName(column.kind, column.values[row]);
+}
+
+function rankedBy(keys: Float64Array): { codes: Int32Array; count: number } {
+  const { codes, distinct } = rankValues(keys);
+  return { codes, count: distinct.length };
+}
+
+function pairKeys(first: Int32Array | undefined, second: Int32Array, width: number): Float64Array {
+  const keys = new Float64Array(second.length);
+  for (let i = 0; i < keys.length; i++) {
+    const earlier = first ? first[i] : 0;
+    keys[i] = earlier < 0 || second[i] < 0 ? Number.NaN : earlier * width + second[i];
   }
-  const rank = new Int32Array(bound);
-  const codes = new Int32Array(keys.length);
-  for (let i = 0; i < keys.length; i++) if (keys[i] >= 0) rank[keys[i]] = 1;
-  let count = 0;
-  for (let key = 0; key < bound; key++) if (rank[key]) rank[key] = count++;
-  for (let i = 0; i < keys.length; i++) codes[i] = keys[i] >= 0 ? rank[keys[i]] : -1;
-  return { codes, count };
+  return keys;
 }
 
 export function groupBy(table: Table, names: readonly string[]): Groups {
@@ -170,7 +209,7 @@ export function sortByGroup(
   count: number,
   within?: Int32Array,
 ): { order: Int32Array; starts: Int32Array } {
-  const keys = within ? gather(codes, within) : codes;
+  const keys = within ? gatherCodes(codes, within) : codes;
   const starts = new Int32Array(count + 1);
   for (let i = 0; i < keys.length; i++) starts[keys[i] + 1]++;
   for (let g = 0; g < count; g++) starts[g + 1] += starts[g];

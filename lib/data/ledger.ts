@@ -1,5 +1,5 @@
 import { InputError, plural, quoteAll } from '../errors.ts';
-import { filterRows, isMissing, missingCount, type Table } from './table.ts';
+import { filterRows, isMissing, mayLack, type Table } from './table.ts';
 
 export interface Warning {
   code: string;
@@ -35,12 +35,12 @@ export class Ledger {
     let lacking: Uint8Array | undefined;
     const causes: string[] = [];
     for (const name of new Set(names)) {
-      const column = table.column(name);
-      if (missingCount(column) === 0) continue;
+      if (!mayLack(table, name)) continue;
+      const { column, rows } = table.stored(name);
       lacking ??= new Uint8Array(table.rows);
       let count = 0;
       for (let i = 0; i < table.rows; i++) {
-        if (lacking[i] || !isMissing(column, i) || (needed && !needed(i))) continue;
+        if (lacking[i] || !isMissing(column, rows ? rows[i] : i) || (needed && !needed(i))) continue;
         lacking[i] = 1;
         count++;
       }

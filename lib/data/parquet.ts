@@ -6,6 +6,7 @@ import {
   parquetScan,
   parquetSchema,
   type SchemaElement,
+  snappyUncompress,
 } from 'hyparquet';
 import { InputError, quote } from '../errors.ts';
 import { checkLimit, LIMITS } from '../limits.ts';
@@ -18,12 +19,21 @@ import type { Column } from './table.ts';
 const PER_DAY = { MILLIS: 86_400e3, MICROS: 86_400e6, NANOS: 86_400e9 };
 
 /** The codecs that the file uses, each refusing a page that claims to be larger than its whole column chunk. */
-async function loadCodecs(metadata: FileMetaData): Promise<Compressors> {
+async function loadCodecs(metadata: FileMetaData, bytes: number): Promise<Compressors> {
   const chunks = metadata.row_groups.flatMap((group) => group.columns.flatMap(({ meta_data }) => meta_data ?? []));
   const most = chunks.reduce((largest, chunk) => Math.max(largest, Number(chunk.total_uncompressed_size)), 2 ** 24);
-  const needsMore = chunks.some(({ codec }) => !['UNCOMPRESSED', 'GZIP', 'BROTLI'].includes(codec));
+  const uses = (codec: string) => chunks.some((chunk) => chunk.codec.startsWith(codec));
+  // The package of all codecs is slow to load. For a small file, hyparquet's own Snappy is soon enough.
+  const needsAll = uses('LZ4') || (uses('SNAPPY') && bytes > 2 ** 22);
+  const zstd = uses('ZSTD') ? await import('fzstd') : undefined;
   const codecs: Compressors = {
-    ...(needsMore && (await import('hyparquet-compressors')).compressors),
+    SNAPPY(input, length) {
+      const out = new Uint8Array(length);
+      snappyUncompress(input, out);
+      return out;
+    },
+    ...(needsAll && (await import('hyparquet-compressors')).compressors),
+    ...(zstd && { ZSTD: (input) => zstd.decompress(input) }),
     GZIP: (input, length) => gunzipSync(input, { maxOutputLength: length || 1 }),
     BROTLI: (input, length) => brotliDecompressSync(input, { maxOutputLength: length || 1 }),
   };
@@ -161,7 +171,7 @@ export async function openParquet(source: ByteSource): Promise<DataFile> {
             'Write it with Snappy or ZSTD.',
           );
       }
-      const [compressors, fields] = await Promise.all([loadCodecs(metadata), arrowFields(metadata)]);
+      const [compressors, fields] = await Promise.all([loadCodecs(metadata, source.size), arrowFields(metadata)]);
       const columns: Column[] = [];
       for (const [position] of wanted) {
         const { element } = children[position];

@@ -2,7 +2,7 @@ import { InputError, quote, quoteAll, suggest } from '../errors.ts';
 import { asFactor, levelOf, mapLevels, parseDecimal, sortLevels, tidyText } from './factor.ts';
 import type { Ledger } from './ledger.ts';
 import { doubtAbout, foldText, warnOfNumericCodes, warnOfTexts } from './suspicions.ts';
-import { type Column, type FactorColumn, type NumericColumn, noteMissingCount } from './table.ts';
+import { type Column, type FactorColumn, type NumericColumn, noteMissingCount, scan } from './table.ts';
 
 export type Value = string | number | boolean;
 
@@ -58,20 +58,6 @@ function cleanNumbers(column: NumericColumn, recoding: Recoding): NumericColumn 
   noteMissingCount(column, missing);
   if (kind === 'number' && !recoding.levels) warnOfNumericCodes(values, least, greatest, recoding);
   return column;
-}
-
-function scan(values: Float64Array): { least: number; greatest: number; missing: number } {
-  let least = Number.POSITIVE_INFINITY;
-  let greatest = Number.NEGATIVE_INFINITY;
-  let missing = 0;
-  for (let i = 0; i < values.length; i++) {
-    const value = values[i];
-    if (value >= least && value <= greatest) continue;
-    if (value < least) least = value;
-    if (value > greatest) greatest = value;
-    if (Number.isNaN(value)) missing++;
-  }
-  return { least, greatest, missing };
 }
 
 function cleanFactor(column: FactorColumn, { name, missing, levels: declared, ledger }: Recoding): FactorColumn {

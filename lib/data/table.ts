@@ -24,6 +24,8 @@ export interface Table {
   rows: number;
   names: string[];
   column(name: string): Column;
+  /** The stored column behind one, and which of its rows the table has, if not all. It costs nothing. */
+  stored(name: string): { column: Column; rows?: Int32Array };
   /** A row's number in the file, from 1, for messages. */
   sourceRow(row: number): number;
 }
@@ -36,50 +38,67 @@ export function unknownColumn(name: string, known: readonly string[], where = 'T
   );
 }
 
+function viewOf(rows: number, names: string[], stored: Table['stored'], sourceRow: Table['sourceRow']): Table {
+  const column = (name: string): Column => {
+    const { column: whole, rows: listed } = stored(name);
+    if (!listed) return whole;
+    return whole.kind === 'factor'
+      ? { ...whole, codes: gatherCodes(whole.codes, listed) }
+      : { ...whole, values: gather(whole.values, listed) };
+  };
+  return { rows, names, column, stored, sourceRow };
+}
+
 export function tableOf(rows: number, columns: Iterable<readonly [string, Column]>): Table {
   const byName = new Map(columns);
   const names = [...byName.keys()];
-  return {
-    rows,
-    names,
-    column(name) {
-      const found = byName.get(name);
-      if (!found) throw unknownColumn(name, names);
-      return found;
-    },
-    sourceRow: (row) => row + 1,
+  const stored = (name: string) => {
+    const column = byName.get(name);
+    if (!column) throw unknownColumn(name, names);
+    return { column };
   };
+  return viewOf(rows, names, stored, (row) => row + 1);
 }
 
-export function gather<Values extends Float64Array | Int32Array>(values: Values, rows: Int32Array): Values {
-  const out = values instanceof Int32Array ? new Int32Array(rows.length) : new Float64Array(rows.length);
+// Two functions, because a loop that meets both kinds of array is several times slower.
+
+export function gather(
+  values: Float64Array,
+  rows: Int32Array,
+  out: Float64Array = new Float64Array(rows.length),
+): Float64Array {
   for (let i = 0; i < rows.length; i++) out[i] = values[rows[i]];
-  return out as Values;
+  return out;
+}
+
+export function gatherCodes(
+  codes: Int32Array,
+  rows: Int32Array,
+  out: Int32Array = new Int32Array(rows.length),
+): Int32Array {
+  for (let i = 0; i < rows.length; i++) out[i] = codes[rows[i]];
+  return out;
 }
 
 /** A view of the given rows, in the given order. */
 export function takeRows(table: Table, rows: Int32Array): Table {
-  return {
-    rows: rows.length,
-    names: table.names,
-    column(name) {
-      const source = table.column(name);
-      return source.kind === 'factor'
-        ? { ...source, codes: gather(source.codes, rows) }
-        : { ...source, values: gather(source.values, rows) };
-    },
-    sourceRow: (row) => table.sourceRow(rows[row]),
+  const composed = new Map<Int32Array | undefined, Int32Array>([[undefined, rows]]);
+  const stored = (name: string) => {
+    const { column, rows: earlier } = table.stored(name);
+    if (earlier && !composed.has(earlier)) composed.set(earlier, gatherCodes(earlier, rows));
+    return { column, rows: composed.get(earlier) };
   };
+  return viewOf(rows.length, table.names, stored, (row) => table.sourceRow(rows[row]));
 }
 
-/** A view with some columns replaced or added. */
-export function withColumns(table: Table, columns: Iterable<readonly [string, Column]>): Table {
-  const replaced = new Map(columns);
-  return {
-    ...table,
-    names: [...new Set([...table.names, ...replaced.keys()])],
-    column: (name) => replaced.get(name) ?? table.column(name),
-  };
+/** A view with the named columns taken from another table of as many rows. */
+export function withColumns(table: Table, other: Table, names: readonly string[] = other.names): Table {
+  return viewOf(
+    table.rows,
+    table.names,
+    (name) => (names.includes(name) ? other : table).stored(name),
+    table.sourceRow,
+  );
 }
 
 export function rowsWhere(rows: number, keep: (row: number) => boolean): Int32Array {
@@ -112,22 +131,56 @@ export function missingCount(column: Column): number {
     if (column.kind === 'factor') {
       const { codes } = column;
       for (let i = 0; i < codes.length; i++) if (codes[i] < 0) count++;
-    } else {
-      const { values } = column;
-      for (let i = 0; i < values.length; i++) if (Number.isNaN(values[i])) count++;
-    }
+    } else count = scan(column.values).missing;
     missingCounts.set(column, count);
   }
   return count;
 }
 
+/** Whether a column can have a missing value. A complete one is known to be so without looking at the table's rows. */
+export function mayLack(table: Table, name: string): boolean {
+  return missingCount(table.stored(name).column) > 0;
+}
+
+/** Sets the flags of the rows that lack a column's value. */
+export function flagMissing(table: Table, name: string, flags: Uint8Array, flag: 0 | 1): void {
+  if (!mayLack(table, name)) return;
+  const { column, rows } = table.stored(name);
+  for (let i = 0; i < table.rows; i++) if (isMissing(column, rows ? rows[i] : i)) flags[i] = flag;
+}
+
 /** 1 for each row that has all the named columns. */
 export function completeFlags(table: Table, names: readonly string[]): Uint8Array {
   const flags = new Uint8Array(table.rows).fill(1);
-  for (const name of names) {
-    const column = table.column(name);
-    if (missingCount(column) === 0) continue;
-    for (let i = 0; i < table.rows; i++) if (isMissing(column, i)) flags[i] = 0;
-  }
+  for (const name of names) flagMissing(table, name, flags, 0);
   return flags;
+}
+
+/** The range of the values that are there, and how many are not. */
+export function scan(values: Float64Array): { least: number; greatest: number; missing: number } {
+  const found = Float64Array.of(Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY, 0);
+  // In pieces, so that the loop is compiled as a function rather than patched while it runs, which is far slower.
+  for (let from = 0; from < values.length; from += 4096)
+    scanPiece(values, from, Math.min(from + 4096, values.length), found);
+  return { least: found[0], greatest: found[1], missing: found[2] };
+}
+
+function scanPiece(values: Float64Array, from: number, to: number, found: Float64Array): void {
+  let least = found[0];
+  let greatest = found[1];
+  let missing = 0;
+  for (let i = from; i < to; i++) {
+    const value = values[i];
+    missing += Number(Number.isNaN(value));
+    if (value < least) least = value;
+    if (value > greatest) greatest = value;
+  }
+  found.set([least, greatest, found[2] + missing]);
+}
+
+/** A whole number for each row. It is several times faster than a typed array's own `map`. */
+export function rowMap(rows: number, value: (row: number) => number): Int32Array {
+  const out = new Int32Array(rows);
+  for (let i = 0; i < rows; i++) out[i] = value(i);
+  return out;
 }

@@ -1,12 +1,13 @@
 import { asFactor, onLevels, usedLevels } from '../data/factor.ts';
 import type { Ledger } from '../data/ledger.ts';
-import type { Column, Table } from '../data/table.ts';
+import { type Column, gather, type Table } from '../data/table.ts';
 import { InputError, quote, quoteAll, suggest } from '../errors.ts';
 import { allocateColumns, type Columns, column } from '../kernels/columns.ts';
 import type { Heap } from '../kernels/heap.ts';
 import { checkLimit, LIMITS } from '../limits.ts';
 import { evaluate, numbers } from './evaluate.ts';
 import type { Formula, Variable } from './formula.ts';
+import type { Expression } from './syntax.ts';
 
 export const INTERCEPT = '(Intercept)';
 
@@ -35,10 +36,18 @@ export function isCategorical(value: Column): boolean {
   return value.kind === 'factor' || value.kind === 'boolean';
 }
 
+/** The stored numbers behind a variable that is just a numeric column. */
+function plainNumbers(expression: Expression, table: Table): { values: Float64Array; rows?: Int32Array } | undefined {
+  if (expression.kind !== 'name') return undefined;
+  const { column: stored, rows } = table.stored(expression.name);
+  return stored.kind === 'number' || stored.kind === 'date' ? { values: stored.values, rows } : undefined;
+}
+
 /** The levels that the formula's factors take in these rows. */
 export function observedLevels(formula: Formula, table: Table, ledger: Ledger): Map<string, string[]> {
   const levels = new Map<string, string[]>();
   for (const { label, expression } of variablesOf(formula)) {
+    if (plainNumbers(expression, table)) continue;
     const value = evaluate(expression, table);
     if (!isCategorical(value)) continue;
     const factor = asFactor(value);
@@ -130,6 +139,12 @@ export function modelMatrix(heap: Heap, coding: Coding, table: Table, out?: Colu
     );
     if (uses.length === 0) continue;
     const levels = coding.levels.get(variable.label);
+    const plain = levels ? undefined : plainNumbers(variable.expression, table);
+    if (plain?.rows && uses.length === 1 && !started.has(uses[0].j)) {
+      gather(plain.values, plain.rows, column(x, uses[0].j));
+      started.add(uses[0].j);
+      continue;
+    }
     const source = levels ? levelCodes(variable, levels, table) : numbers(variable.expression, table);
     for (const { j, level } of uses) {
       const target = column(x, j);

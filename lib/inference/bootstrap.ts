@@ -2,6 +2,9 @@ import { normalCdf, normalQuantile, quantile, standardDeviation } from './distri
 import type { Vector } from './linear.ts';
 import type { Random } from './random.ts';
 
+/** The most replicates that are worth sharing one trip through the data. */
+export const BATCH = 16;
+
 export interface Replicator {
   /** The most replicates that `run` takes at once. */
   batch: number;

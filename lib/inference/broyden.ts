@@ -1,4 +1,4 @@
-import { dot, plus, type Rows, times, type Vector } from './linear.ts';
+import { dot, largest, plus, type Rows, times, type Vector } from './linear.ts';
 import type { Root } from './newton.ts';
 
 /** A root with its inverse information, from which nearby roots are found without another Jacobian. */
@@ -53,7 +53,7 @@ class Search {
     this.size = size;
     this.point = this.point.map((value, j) => value + step[j] * spread[j]);
     // What remains after this step is at most a geometric series in the worst ratio so far; 2 is a margin.
-    const remaining = steps.length > 0 ? size * Math.min(2, 2 * this.contraction) : size;
+    const remaining = largest(step) * (steps.length > 0 ? Math.min(2, 2 * this.contraction) : 1);
     steps.push(step);
     // Steps that stop shrinking are the mark of separation, which only Newton can tell from slow progress.
     if (ratio > 0.8) this.slowSteps++;

@@ -11,6 +11,7 @@ export interface Columns {
 
 type Kernels = Record<
   | 'multiply'
+  | 'multiplyMany'
   | 'crossVector'
   | 'crossProduct'
   | 'transformUpper'
@@ -29,14 +30,15 @@ export const TILE = 256;
 export function allocateColumns(heap: Heap, rows: number, cols: number): Columns {
   // An odd multiple of 16, so that the columns of a tile do not compete for one cache set.
   const stride = padded(rows) | 16;
-  return { rows, cols, stride, data: heap.f64(stride * cols) };
+  // A view may start at any row, and then reads up to 15 entries past the last column.
+  return { rows, cols, stride, data: heap.f64(stride * cols + 16) };
 }
 
 export function column(x: Columns, j: number): Float64Array {
   return x.data.subarray(j * x.stride, j * x.stride + x.rows);
 }
 
-/** A view of rows `from` to `to`. Each is a multiple of 16, unless `to` is the last row. */
+/** A view of rows `from` to `to`. Kernels read on to a multiple of 16 rows, so those that follow must be given no weight. */
 export function rowRange(x: Columns, from: number, to: number): Columns {
   return { ...x, rows: to - from, data: x.data.subarray(from) };
 }
@@ -115,7 +117,7 @@ export function addCrossProduct(
   out: Float64Array,
 ): void {
   const lower = Number(a === b);
-  const scratch = address(heap.scratch(3 * TILE));
+  const scratch = address(heap.scratch(2 * TILE));
   heap
     .kernels<Kernels>()
     .crossProduct(
@@ -137,8 +139,8 @@ export function addCrossProduct(
 export function crossProduct(heap: Heap, a: Columns, b: Columns, w?: Float64Array): Matrix {
   const size = a.cols * b.cols;
   const out = heap
-    .scratch(3 * TILE + size)
-    .subarray(3 * TILE, 3 * TILE + size)
+    .scratch(2 * TILE + size)
+    .subarray(2 * TILE, 2 * TILE + size)
     .fill(0);
   addCrossProduct(heap, a, b, w, out);
   return a === b ? fromLowerTriangle(out, a.cols) : Matrix.from1DArray(a.cols, b.cols, out);
@@ -146,10 +148,19 @@ export function crossProduct(heap: Heap, a: Columns, b: Columns, w?: Float64Arra
 
 /** out = X B, for a B in the heap. */
 export function multiplyColumns(heap: Heap, x: Columns, b: Columns, out: Columns): void {
-  const kernel = heap.kernels<Kernels>().multiply;
-  const [from, weights, to] = [x.data, b.data, out.data].map(address);
-  for (let j = 0; j < b.cols; j++)
-    kernel(from, x.stride * 8, padded(x.rows), x.cols, weights + j * b.stride * 8, 0, to + j * out.stride * 8);
+  heap
+    .kernels<Kernels>()
+    .multiplyMany(
+      address(x.data),
+      x.stride * 8,
+      padded(x.rows),
+      x.cols,
+      address(b.data),
+      b.stride * 8,
+      b.cols,
+      address(out.data),
+      out.stride * 8,
+    );
 }
 
 /** The symmetric matrix whose lower triangle a kernel wrote, by rows. */

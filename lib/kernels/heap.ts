@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { Worker } from 'node:worker_threads';
 import { InputError } from '../errors.ts';
 import { builtFile } from '../package.ts';
 
@@ -61,6 +62,18 @@ export class Heap {
 
   get bytes(): number {
     return Atomics.load(this.top, 0) * LINE;
+  }
+
+  /**
+   * Has another thread touch the next `bytes`, which a design is about to need. In a virtual machine, getting fresh
+   * pages can take longer than the whole fit. An atomic addition of zero cannot disturb what is written meanwhile.
+   */
+  prefetch(bytes: number): void {
+    const [from, to] = [this.bytes, Math.min(this.bytes + bytes, (MOST_PAGES - 1) * PAGE)];
+    const words = new Int32Array(this.buffer(to), from, (to - from) >>> 2);
+    const touch =
+      'const { workerData: w } = require("node:worker_threads"); for (let i = 0; i < w.length; i += 1024) Atomics.add(w, i, 0);';
+    new Worker(touch, { eval: true, workerData: words, execArgv: [] }).on('error', () => {}).unref();
   }
 
   /** The exported kernels, under the signatures that the caller declares for its own. */

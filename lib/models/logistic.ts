@@ -5,12 +5,13 @@ import { binaryResponse } from '../formula/response.ts';
 import type { Anchor } from '../inference/broyden.ts';
 import type { Basis } from '../inference/conditioning.ts';
 import { times, total } from '../inference/linear.ts';
+import type { Random } from '../inference/random.ts';
 import { breadOf, INFLUENCE_ROWS, modelStdErrorsOf } from '../inference/sandwich.ts';
 import { column, rowRange, scaleRows } from '../kernels/columns.ts';
 import type { LogisticRows } from '../kernels/logistic.ts';
 import { formulaCounts } from './common/counts.ts';
 import { buildDesign, factorsOf, tallyOutcome } from './common/design.ts';
-import { batchSize, fitLogistic, fitted, refitLogistic } from './common/logistic-fit.ts';
+import { batchSize, fitLogistic, fitted, logisticRefitter } from './common/logistic-fit.ts';
 import { columnName, except, formula, named } from './common/schema.ts';
 import {
   type Clusters,
@@ -125,15 +126,12 @@ export const logistic: Model<Spec, State, undefined> = {
     const people = clusters ? undefined : frequency;
     const drawn = people ? { ...rows, weights: heap.copy(rows.weights.map((weight, i) => weight / people[i])) } : rows;
     const slots = Array.from({ length: batchSize(rows.x.rows) }, () => heap.i32(rows.x.rows));
+    const refit = logisticRefitter(heap, drawn, anchor, basis.scale);
+    const resample = (random: Random, r: number) =>
+      people ? random.weightedMultinomial(slots[r], people) : resampleUnits(random, slots[r], clusters);
     return {
       batch: slots.length,
-      run(streams) {
-        const replicates = streams.map((random, r) => ({
-          rows: drawn,
-          counts: people ? random.weightedMultinomial(slots[r], people) : resampleUnits(random, slots[r], clusters),
-        }));
-        return refitLogistic(heap, replicates, anchor, basis.scale).map((root) => root && times(basis.transform, root));
-      },
+      run: (streams) => refit(streams.map(resample)).map((root) => root && times(basis.transform, root)),
     };
   },
 

@@ -1,7 +1,8 @@
 import { Random } from '../../lib/inference/random.ts';
 import { allocateColumns, column, crossProduct, crossVector, expInPlace, multiply } from '../../lib/kernels/columns.ts';
 import { Heap } from '../../lib/kernels/heap.ts';
-import { logisticPass, logisticScores } from '../../lib/kernels/logistic.ts';
+import { logisticPass } from '../../lib/kernels/logistic.ts';
+import { replicateScorer } from '../../lib/kernels/replicates.ts';
 import { SubtypeSums } from '../../lib/kernels/subtypes.ts';
 import { printTable } from './processes.ts';
 
@@ -33,7 +34,7 @@ async function peak() {
     runtime: 'stub',
   });
   const { spin } = new WebAssembly.Instance(new WebAssembly.Module(binary)).exports;
-  return rate(96 * 1e5, () => spin(1e5, 1));
+  return rate(96 * 2000, () => spin(2000, 1));
 }
 
 /** Additions, multiplications and comparisons in one exp, and in one log. */
@@ -47,7 +48,8 @@ export async function kernels() {
   for (let j = 0; j < p; j++) column(x, j).set(Array.from({ length: n }, random.normal));
   const [beta, out, weights] = [new Float64Array(p).fill(0.1), heap.f64(n), heap.f64(n).fill(1)];
   const rows = { x, y: heap.copy(column(x, 0).map((value) => Number(value > 0))), weights };
-  const batch = Array.from({ length: 8 }, () => ({ rows, counts: random.multinomial(heap.i32(n)) }));
+  const batch = Array.from({ length: 16 }, () => random.multinomial(heap.i32(n)));
+  const scores = replicateScorer(heap, rows, beta, 16);
   const sums = new SubtypeSums(heap, { ...x, cols: 6 }, subtypes);
   const [list, ones, totals] = [heap.i32(n), heap.i32(n).fill(1), allocateColumns(heap, subtypes, 6)];
   const best = await peak();
@@ -57,11 +59,10 @@ export async function kernels() {
     "X'WX": rate(n * p * (p + 2), () => crossProduct(heap, x, x, weights)),
     exp: rate(n * EXP, () => expInPlace(heap, out.fill(0.5))),
     'logistic Newton pass': rate(n * (p * (p + 6) + EXP + LOG + 12), () => logisticPass(heap, rows, beta)),
-    'logistic scores of 8 replicates': rate(8 * n * (4 * p + EXP + 5), () =>
-      logisticScores(
-        heap,
+    'scores of 16 replicates (f32x4, whose peak is 200%)': rate(16 * n * (4 * p + 29), () =>
+      scores(
         batch,
-        batch.map(() => beta),
+        batch.map(() => beta.slice()),
       ),
     ),
     'subtype risk-set sums': rate(n * subtypes * (24 + EXP), () => sums.addTotals(list, 0, n, ones, 1, totals)),

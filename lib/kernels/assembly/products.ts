@@ -1,8 +1,13 @@
 // Products with a column-major matrix. `x` points at its first row, `stride` is the bytes from one column to the
 // next, and `rows` is a multiple of 16. Sums run in a fixed order, so they do not depend on who calls.
+//
+// V8 issues all of an iteration's loads before its arithmetic, and x86 has 15 vector registers to spare. So no loop
+// has more than 14 accumulators and loads together: one more spills, and halves the speed.
 
 /** Rows handled at a time: a tile of a few dozen columns stays in the nearest caches. */
 export const TILE: usize = 256;
+
+const ONES = memory.data<f64>([1, 1], 16);
 
 export function sumLanes(v: v128): f64 {
   return f64x2.extract_lane(v, 0) + f64x2.extract_lane(v, 1);
@@ -22,81 +27,113 @@ export function multiply(
   offset: usize,
   out: usize,
 ): void {
-  for (let i: usize = 0; i < rows * 8; i += 128) {
+  const end = beta + cols * 8;
+  for (let i: usize = 0; i < rows * 8; i += 64) {
     let s0 = f64x2.splat(0);
     let s1 = f64x2.splat(0);
     let s2 = f64x2.splat(0);
     let s3 = f64x2.splat(0);
-    let s4 = f64x2.splat(0);
-    let s5 = f64x2.splat(0);
-    let s6 = f64x2.splat(0);
-    let s7 = f64x2.splat(0);
     if (offset) {
       s0 = v128.load(offset + i, 0);
       s1 = v128.load(offset + i, 16);
       s2 = v128.load(offset + i, 32);
       s3 = v128.load(offset + i, 48);
-      s4 = v128.load(offset + i, 64);
-      s5 = v128.load(offset + i, 80);
-      s6 = v128.load(offset + i, 96);
-      s7 = v128.load(offset + i, 112);
     }
-    let column = x + i;
-    for (let at = beta; at < beta + cols * 8; at += 8) {
+    for (let at = beta, column = x + i; at < end; at += 8, column += stride) {
       const b = v128.load64_splat(at);
       s0 = f64x2.add(s0, f64x2.mul(b, v128.load(column, 0)));
       s1 = f64x2.add(s1, f64x2.mul(b, v128.load(column, 16)));
       s2 = f64x2.add(s2, f64x2.mul(b, v128.load(column, 32)));
       s3 = f64x2.add(s3, f64x2.mul(b, v128.load(column, 48)));
-      s4 = f64x2.add(s4, f64x2.mul(b, v128.load(column, 64)));
-      s5 = f64x2.add(s5, f64x2.mul(b, v128.load(column, 80)));
-      s6 = f64x2.add(s6, f64x2.mul(b, v128.load(column, 96)));
-      s7 = f64x2.add(s7, f64x2.mul(b, v128.load(column, 112)));
-      column += stride;
     }
     v128.store(out + i, s0, 0);
     v128.store(out + i, s1, 16);
     v128.store(out + i, s2, 32);
     v128.store(out + i, s3, 48);
-    v128.store(out + i, s4, 64);
-    v128.store(out + i, s5, 80);
-    v128.store(out + i, s6, 96);
-    v128.store(out + i, s7, 112);
   }
+}
+
+/** out (rows × count) = X B, two columns at a time so that each load of X serves twice. */
+export function multiplyMany(
+  x: usize,
+  stride: usize,
+  rows: usize,
+  cols: usize,
+  b: usize,
+  strideB: usize,
+  count: usize,
+  out: usize,
+  strideOut: usize,
+): void {
+  for (let j: usize = 0; j + 1 < count; j += 2) {
+    const first = b + j * strideB;
+    const end = first + cols * 8;
+    for (let i: usize = 0; i < rows * 8; i += 64) {
+      let s0 = f64x2.splat(0);
+      let s1 = f64x2.splat(0);
+      let s2 = f64x2.splat(0);
+      let s3 = f64x2.splat(0);
+      let t0 = f64x2.splat(0);
+      let t1 = f64x2.splat(0);
+      let t2 = f64x2.splat(0);
+      let t3 = f64x2.splat(0);
+      for (let at = first, column = x + i; at < end; at += 8, column += stride) {
+        const u = v128.load64_splat(at);
+        const v = v128.load64_splat(at + strideB);
+        const x0 = v128.load(column, 0);
+        s0 = f64x2.add(s0, f64x2.mul(u, x0));
+        t0 = f64x2.add(t0, f64x2.mul(v, x0));
+        const x1 = v128.load(column, 16);
+        s1 = f64x2.add(s1, f64x2.mul(u, x1));
+        t1 = f64x2.add(t1, f64x2.mul(v, x1));
+        const x2 = v128.load(column, 32);
+        s2 = f64x2.add(s2, f64x2.mul(u, x2));
+        t2 = f64x2.add(t2, f64x2.mul(v, x2));
+        const x3 = v128.load(column, 48);
+        s3 = f64x2.add(s3, f64x2.mul(u, x3));
+        t3 = f64x2.add(t3, f64x2.mul(v, x3));
+      }
+      const to = out + j * strideOut + i;
+      v128.store(to, s0, 0);
+      v128.store(to + strideOut, t0, 0);
+      v128.store(to, s1, 16);
+      v128.store(to + strideOut, t1, 16);
+      v128.store(to, s2, 32);
+      v128.store(to + strideOut, t2, 32);
+      v128.store(to, s3, 48);
+      v128.store(to + strideOut, t3, 48);
+    }
+  }
+  if (count & 1) multiply(x, stride, rows, cols, b + (count - 1) * strideB, 0, out + (count - 1) * strideOut);
 }
 
 /** out (cols) += X'r. */
 export function crossVector(x: usize, stride: usize, rows: usize, cols: usize, r: usize, out: usize): void {
   let j: usize = 0;
-  for (; j + 4 <= cols; j += 4) {
+  for (; j + 5 <= cols; j += 5) {
     const x0 = x + j * stride;
-    const x1 = x + (j + 1) * stride;
-    const x2 = x + (j + 2) * stride;
-    const x3 = x + (j + 3) * stride;
+    const x1 = x0 + stride;
+    const x2 = x1 + stride;
+    const x3 = x2 + stride;
+    const x4 = x3 + stride;
     let s0 = f64x2.splat(0);
-    let t0 = f64x2.splat(0);
     let s1 = f64x2.splat(0);
-    let t1 = f64x2.splat(0);
     let s2 = f64x2.splat(0);
-    let t2 = f64x2.splat(0);
     let s3 = f64x2.splat(0);
-    let t3 = f64x2.splat(0);
-    for (let i: usize = 0; i < rows * 8; i += 32) {
+    let s4 = f64x2.splat(0);
+    for (let i: usize = 0; i < rows * 8; i += 16) {
       const u = v128.load(r + i);
-      const v = v128.load(r + i, 16);
       s0 = f64x2.add(s0, f64x2.mul(u, v128.load(x0 + i)));
-      t0 = f64x2.add(t0, f64x2.mul(v, v128.load(x0 + i, 16)));
       s1 = f64x2.add(s1, f64x2.mul(u, v128.load(x1 + i)));
-      t1 = f64x2.add(t1, f64x2.mul(v, v128.load(x1 + i, 16)));
       s2 = f64x2.add(s2, f64x2.mul(u, v128.load(x2 + i)));
-      t2 = f64x2.add(t2, f64x2.mul(v, v128.load(x2 + i, 16)));
       s3 = f64x2.add(s3, f64x2.mul(u, v128.load(x3 + i)));
-      t3 = f64x2.add(t3, f64x2.mul(v, v128.load(x3 + i, 16)));
+      s4 = f64x2.add(s4, f64x2.mul(u, v128.load(x4 + i)));
     }
-    inline.always(addTo(out + j * 8, f64x2.add(s0, t0)));
-    inline.always(addTo(out + j * 8 + 8, f64x2.add(s1, t1)));
-    inline.always(addTo(out + j * 8 + 16, f64x2.add(s2, t2)));
-    inline.always(addTo(out + j * 8 + 24, f64x2.add(s3, t3)));
+    inline.always(addTo(out + j * 8, s0));
+    inline.always(addTo(out + j * 8 + 8, s1));
+    inline.always(addTo(out + j * 8 + 16, s2));
+    inline.always(addTo(out + j * 8 + 24, s3));
+    inline.always(addTo(out + j * 8 + 32, s4));
   }
   for (; j < cols; j++) {
     const column = x + j * stride;
@@ -116,7 +153,7 @@ export function crossVector(x: usize, stride: usize, rows: usize, cols: usize, r
 
 /**
  * out (colsA × colsB, by rows) += A' diag(w) B, for at most TILE rows. `w` may be 0. With `lower`, entries well above
- * the diagonal are skipped. `scratch` holds 3 TILE doubles.
+ * the diagonal are skipped. `scratch` holds 2 TILE doubles.
  */
 export function crossTile(
   a: usize,
@@ -132,58 +169,70 @@ export function crossTile(
   out: usize,
 ): void {
   const bytes = rows * 8;
-  for (let j: usize = 0; j < colsA; j += 3) {
-    // Three weighted columns of A, interleaved. Past the last column it repeats, and those sums are not stored.
-    for (let c: usize = 0; c < 3; c++) {
-      const column = a + min(j + c, colsA - 1) * strideA;
-      for (let i: usize = 0; i < bytes; i += 16) {
-        const value = v128.load(column + i);
-        v128.store(scratch + i * 3 + c * 16, w ? f64x2.mul(value, v128.load(w + i)) : value);
-      }
+  for (let j: usize = 0; j < colsA; j += 2) {
+    // Two weighted columns of A, interleaved. Past its last column a matrix repeats it, and those sums are not stored.
+    const a0 = a + j * strideA;
+    const a1 = a + min(j + 1, colsA - 1) * strideA;
+    for (let i: usize = 0; i < bytes; i += 16) {
+      const weight = w ? v128.load(w + i) : v128.load(ONES);
+      v128.store(scratch + i * 2, f64x2.mul(v128.load(a0 + i), weight));
+      v128.store(scratch + i * 2, f64x2.mul(v128.load(a1 + i), weight), 16);
     }
     const end = lower ? j + 1 : colsB;
-    for (let k: usize = 0; k < end; k += 3) {
-      const b0 = b + k * strideB;
-      const b1 = b + min(k + 1, colsB - 1) * strideB;
-      const b2 = b + min(k + 2, colsB - 1) * strideB;
-      let s00 = f64x2.splat(0);
-      let s01 = f64x2.splat(0);
-      let s02 = f64x2.splat(0);
-      let s10 = f64x2.splat(0);
-      let s11 = f64x2.splat(0);
-      let s12 = f64x2.splat(0);
-      let s20 = f64x2.splat(0);
-      let s21 = f64x2.splat(0);
-      let s22 = f64x2.splat(0);
-      for (let i: usize = 0, at = scratch; i < bytes; i += 16, at += 48) {
-        const a0 = v128.load(at, 0);
-        const a1 = v128.load(at, 16);
-        const a2 = v128.load(at, 32);
-        let v = v128.load(b0 + i);
-        s00 = f64x2.add(s00, f64x2.mul(a0, v));
-        s10 = f64x2.add(s10, f64x2.mul(a1, v));
-        s20 = f64x2.add(s20, f64x2.mul(a2, v));
-        v = v128.load(b1 + i);
-        s01 = f64x2.add(s01, f64x2.mul(a0, v));
-        s11 = f64x2.add(s11, f64x2.mul(a1, v));
-        s21 = f64x2.add(s21, f64x2.mul(a2, v));
-        v = v128.load(b2 + i);
-        s02 = f64x2.add(s02, f64x2.mul(a0, v));
-        s12 = f64x2.add(s12, f64x2.mul(a1, v));
-        s22 = f64x2.add(s22, f64x2.mul(a2, v));
-      }
+    for (let k: usize = 0; k < end; k += 4) {
+      const block = min<usize>(4, colsB - k);
       const corner = out + (j * colsB + k) * 8;
-      inline.always(addRow(corner, colsB - k, s00, s01, s02));
-      if (j + 1 < colsA) inline.always(addRow(corner + colsB * 8, colsB - k, s10, s11, s12));
-      if (j + 2 < colsA) inline.always(addRow(corner + colsB * 16, colsB - k, s20, s21, s22));
+      crossBlock(scratch, b + k * strideB, strideB, block, bytes, corner, j + 1 < colsA ? corner + colsB * 8 : 0);
     }
   }
 }
 
-function addRow(at: usize, room: usize, first: v128, second: v128, third: v128): void {
-  inline.always(addTo(at, first));
-  if (room > 1) inline.always(addTo(at + 8, second));
-  if (room > 2) inline.always(addTo(at + 16, third));
+/** Two interleaved columns against up to four. `second` is 0 where there is no second row to store. */
+function crossBlock(
+  pair: usize,
+  b0: usize,
+  stride: usize,
+  cols: usize,
+  bytes: usize,
+  first: usize,
+  second: usize,
+): void {
+  const b1 = cols > 1 ? b0 + stride : b0;
+  const b2 = cols > 2 ? b1 + stride : b0;
+  const b3 = cols > 3 ? b2 + stride : b0;
+  let s0 = f64x2.splat(0);
+  let s1 = f64x2.splat(0);
+  let s2 = f64x2.splat(0);
+  let s3 = f64x2.splat(0);
+  let t0 = f64x2.splat(0);
+  let t1 = f64x2.splat(0);
+  let t2 = f64x2.splat(0);
+  let t3 = f64x2.splat(0);
+  for (let i: usize = 0, at = pair; i < bytes; i += 16, at += 32) {
+    const u = v128.load(at);
+    const v = v128.load(at, 16);
+    const x0 = v128.load(b0 + i);
+    s0 = f64x2.add(s0, f64x2.mul(u, x0));
+    t0 = f64x2.add(t0, f64x2.mul(v, x0));
+    const x1 = v128.load(b1 + i);
+    s1 = f64x2.add(s1, f64x2.mul(u, x1));
+    t1 = f64x2.add(t1, f64x2.mul(v, x1));
+    const x2 = v128.load(b2 + i);
+    s2 = f64x2.add(s2, f64x2.mul(u, x2));
+    t2 = f64x2.add(t2, f64x2.mul(v, x2));
+    const x3 = v128.load(b3 + i);
+    s3 = f64x2.add(s3, f64x2.mul(u, x3));
+    t3 = f64x2.add(t3, f64x2.mul(v, x3));
+  }
+  inline.always(addRow(first, cols, s0, s1, s2, s3));
+  if (second) inline.always(addRow(second, cols, t0, t1, t2, t3));
+}
+
+function addRow(at: usize, cols: usize, s0: v128, s1: v128, s2: v128, s3: v128): void {
+  inline.always(addTo(at, s0));
+  if (cols > 1) inline.always(addTo(at + 8, s1));
+  if (cols > 2) inline.always(addTo(at + 16, s2));
+  if (cols > 3) inline.always(addTo(at + 24, s3));
 }
 
 /** `crossTile` over any number of rows. */

@@ -1,4 +1,5 @@
 import { Matrix } from 'ml-matrix';
+import { BATCH } from '../../inference/bootstrap.ts';
 import { type Anchor, anchorAt, findNearbyRoots } from '../../inference/broyden.ts';
 import { type Basis, termsAlong } from '../../inference/conditioning.ts';
 import { times, total, type Vector } from '../../inference/linear.ts';
@@ -6,14 +7,15 @@ import { estimateOf, findRoot, type NoRoot, type Root, requireRoot } from '../..
 import { type AuxiliaryFit, auxiliaryFit, type ScoredEquations } from '../../inference/refit.ts';
 import { expitInPlace, multiply, rowRange } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
-import { type LogisticReplicate, type LogisticRows, logisticPass, logisticScores } from '../../kernels/logistic.ts';
+import { type LogisticRows, logisticPass, logisticScore } from '../../kernels/logistic.ts';
+import { replicateScorer } from '../../kernels/replicates.ts';
 
 // Logistic regression, Σ w (y − p) x = 0, as every model that has one inside it fits it.
 
 export function logisticEquations(heap: Heap, rows: LogisticRows, scale: Vector, counts?: Int32Array): ScoredEquations {
   return {
     scale,
-    score: (beta) => logisticScores(heap, [{ rows, counts }], [beta])[0],
+    score: (beta) => logisticScore(heap, rows, beta, counts),
     evaluate(beta) {
       const { logLikelihood, score, information } = logisticPass(heap, rows, beta, counts);
       return { score, information, objective: logLikelihood };
@@ -98,24 +100,21 @@ export function fitAuxiliaryLogistic(heap: Heap, rows: LogisticRows, basis: Basi
   return auxiliaryFit(searchLogistic(heap, rows, basis), what, (direction) => termsAlong(basis, direction));
 }
 
-/** The conditioned roots of several resamples of the same columns, or `undefined` where one has none. */
-export function refitLogistic(
+/** A function from the counts of some resamples of the rows to their conditioned roots, or `undefined` where one has none. */
+export function logisticRefitter(
   heap: Heap,
-  replicates: LogisticReplicate[],
+  rows: LogisticRows,
   anchor: Anchor,
   scale: Vector,
-): (Vector | undefined)[] {
-  const scores = (open: number[], points: Vector[]) =>
-    logisticScores(
-      heap,
-      open.map((r) => replicates[r]),
-      points,
-    );
-  return findNearbyRoots(anchor, replicates.length, scores).map(
-    (near, r) =>
-      near ??
-      estimateOf(findRoot(logisticEquations(heap, replicates[r].rows, scale, replicates[r].counts), anchor.estimate)),
-  );
+): (counts: Int32Array[]) => (Vector | undefined)[] {
+  const scores = replicateScorer(heap, rows, anchor.estimate, BATCH);
+  return (counts) =>
+    findNearbyRoots(anchor, counts.length, (open, points) =>
+      scores(
+        open.map((r) => counts[r]),
+        points,
+      ),
+    ).map((near, r) => near ?? estimateOf(findRoot(logisticEquations(heap, rows, scale, counts[r]), anchor.estimate)));
 }
 
 /** out = expit(Xβ + offset). */
@@ -130,7 +129,7 @@ export function fitted(
 
 /** How many replicates to hold at once: enough to share a trip through the data, within 32 MB of counts. */
 export function batchSize(rows: number): number {
-  return Math.max(1, Math.min(8, Math.floor(2 ** 23 / rows)));
+  return Math.max(1, Math.min(BATCH, Math.floor(2 ** 23 / rows)));
 }
 
 /** The derivative of expit, from its value. */

@@ -1,6 +1,6 @@
 import { asFactor, levelOf, parseDecimal, usedLevels } from '../../data/factor.ts';
 import type { Ledger } from '../../data/ledger.ts';
-import { type Column, type Table, withColumns } from '../../data/table.ts';
+import { type Column, type Table, tableOf, withColumns } from '../../data/table.ts';
 import { InputError, quote, quoteAll } from '../../errors.ts';
 import { evaluate } from '../../formula/evaluate.ts';
 import { type Formula, readFormula, type Variable } from '../../formula/formula.ts';
@@ -135,7 +135,10 @@ export function siteCoding(summary: Summary, table: Table, ledger: Ledger): { co
     .map(({ expression }) => factorColumn(expression));
   const view = withColumns(
     table,
-    formula.covariates.flatMap((name) => (asFactors.includes(name) ? [] : numericVersion(name, table))),
+    tableOf(
+      table.rows,
+      formula.covariates.flatMap((name) => (asFactors.includes(name) ? [] : numericVersion(name, table))),
+    ),
   );
 
   const levels = new Map<string, string[]>();

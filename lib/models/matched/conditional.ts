@@ -1,134 +1,122 @@
-import type { Matrix } from 'ml-matrix';
-import { allocateColumns, type Columns, column, crossProduct, expInPlace } from '../../kernels/columns.ts';
+import { addCrossProduct, allocateColumns, type Columns, column, rowRange } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
 import { SetRecursion } from './set-recursion.ts';
+import { relativeOdds, sumWithinSets, type Tile } from './sets.ts';
 
-/** Rows sorted by set, cases first. Set s has the rows from `starts[s]` to `starts[s + 1]`, and `cases[s]` cases. */
-export interface Sets {
-  starts: Int32Array;
-  cases: Int32Array;
+/** One tile's rows: their log odds, 1 for those that are seen, and how often each set counts. */
+export interface TileOdds {
+  tile: Tile;
+  eta: Float64Array;
+  seen: Float64Array;
+  counts: Int32Array;
 }
 
-export function largestSet({ starts }: Sets): number {
-  return starts.reduce((most, start, s) => Math.max(most, start - (starts[s - 1] ?? 0)), 0);
-}
-
-/** out = exp(η − its greatest value in the set). */
-export function relativeOdds(heap: Heap, { starts }: Sets, eta: Float64Array, out: Float64Array): Float64Array {
-  for (let s = 0; s + 1 < starts.length; s++) {
-    let greatest = eta[starts[s]];
-    for (let i = starts[s] + 1; i < starts[s + 1]; i++) greatest = Math.max(greatest, eta[i]);
-    for (let i = starts[s]; i < starts[s + 1]; i++) out[i] = eta[i] - greatest;
-  }
-  return expInPlace(heap, out);
-}
-
-/** out[s] = Σ r x over set s. */
-export function sumWithinSets({ starts }: Sets, x: Float64Array, r: Float64Array, out: Float64Array): void {
-  for (let s = 0, i = 0; s < out.length; s++) {
-    let sum = 0;
-    for (const end = starts[s + 1]; i < end; i++) sum += r[i] * x[i];
-    out[s] = sum;
-  }
-}
-
-/** The likelihood of which rows of each set are its cases, given how many are, among the rows that are `seen`. */
+/** The likelihood of which rows of each set are its cases, given how many are, among the rows that are seen. */
 export class ConditionalLikelihood {
-  /** After `pass`: each row's count times (y − E y). The score is Σ residual ∂η/∂β. */
+  /** After `pass`: each row's odds relative to the greatest in its set. */
+  readonly odds: Float64Array;
+  /** After `pass`: count × (y − E y), and then zeros. The score is Σ residual ∂η/∂β. */
   readonly residual: Float64Array;
   /** E y, or 0 in a set that carries no information. */
   private readonly inclusion: Float64Array;
+  /** The sets of the last pass that needed the recursion, with their numbers of cases seen. */
+  private readonly several = new Map<number, number>();
   private readonly recursion: SetRecursion;
-  /** Among the rows seen: each set's cases, or 0 if it has no control. */
-  private readonly seenCases: Int32Array;
-  private space?: { means: Columns; pairs?: Columns; weights: Float64Array; setWeights: Float64Array };
+  private space?: { means: Columns; pairs: Columns; weights: Float64Array };
 
+  /** `size` is the most rows in a tile. */
   constructor(
     private readonly heap: Heap,
-    private readonly sets: Sets,
-    private readonly seen: Float64Array,
+    size: number,
   ) {
-    const { starts, cases } = sets;
-    this.residual = heap.f64(seen.length);
-    this.inclusion = heap.f64(seen.length);
-    this.recursion = new SetRecursion(largestSet(sets));
-    this.seenCases = cases.map((count, s) => {
-      let [own, controls] = [0, 0];
-      for (let i = starts[s]; i < starts[s + 1]; i++) {
-        if (i < starts[s] + count) own += seen[i];
-        else controls += seen[i];
-      }
-      return controls > 0 ? own : 0;
-    });
+    [this.odds, this.residual, this.inclusion] = [heap.f64(size), heap.f64(size), heap.f64(size)];
+    this.recursion = new SetRecursion(size);
   }
 
-  /** Fills the residuals at the log odds η, with set s counted `counts[s]` times. Returns the log likelihood if `wanted`. */
-  pass(eta: Float64Array, counts: Int32Array, wanted = false): number {
-    const { seen, residual, inclusion, seenCases } = this;
-    const { starts, cases } = this.sets;
-    relativeOdds(this.heap, this.sets, eta, inclusion);
+  /** Fills the residuals, and returns the log likelihood if it is `wanted`. */
+  pass(rows: TileOdds, wanted = false): number {
+    const { odds, residual, inclusion } = this;
+    const { tile, eta, seen, counts } = rows;
+    const { starts, cases } = tile;
+    relativeOdds(this.heap, tile, eta, odds);
+    residual.fill(0);
+    inclusion.fill(0);
+    this.several.clear();
     let logLikelihood = 0;
     for (let s = 0; s < cases.length; s++) {
-      const first = starts[s];
-      const end = starts[s + 1];
-      const controls = first + cases[s];
       const count = counts[s];
-      if (count === 0 || seenCases[s] === 0) {
-        for (let i = first; i < end; i++) inclusion[i] = residual[i] = 0;
-        continue;
+      if (count === 0) continue;
+      const first = starts[s];
+      const controls = first + cases[s];
+      const end = starts[s + 1];
+      let seenCases = 0;
+      let ofCases = 0;
+      let ofControls = 0;
+      for (let i = first; i < controls; i++) {
+        seenCases += seen[i];
+        ofCases += seen[i] * odds[i];
       }
-      if (seenCases[s] === 1) {
-        let sum = 0;
-        for (let i = first; i < end; i++) sum += seen[i] * inclusion[i];
-        for (let i = first; i < end; i++) inclusion[i] *= seen[i] / sum;
-        if (wanted) for (let i = first; i < controls; i++) if (seen[i]) logLikelihood += count * Math.log(inclusion[i]);
-      } else logLikelihood += count * this.recurse(s, eta);
+      for (let i = controls; i < end; i++) ofControls += seen[i] * odds[i];
+      if (seenCases === 0 || ofControls === 0) continue;
+      if (seenCases === 1) {
+        const factor = 1 / (ofCases + ofControls);
+        for (let i = first; i < end; i++) inclusion[i] = seen[i] * odds[i] * factor;
+        if (wanted) logLikelihood += count * Math.log(ofCases * factor);
+      } else {
+        this.several.set(s, seenCases);
+        logLikelihood += count * this.recurse(rows, s, seenCases);
+      }
       for (let i = first; i < controls; i++) residual[i] = count * (seen[i] - inclusion[i]);
       for (let i = controls; i < end; i++) residual[i] = -count * inclusion[i];
     }
     return logLikelihood;
   }
 
-  private recurse(s: number, eta: Float64Array): number {
+  private recurse({ tile: { starts }, eta, seen }: TileOdds, s: number, cases: number): number {
     const { recursion, inclusion } = this;
     let size = 0;
-    for (let i = this.sets.starts[s]; i < this.sets.starts[s + 1]; i++) {
-      inclusion[i] = 0;
-      if (!this.seen[i]) continue;
+    for (let i = starts[s]; i < starts[s + 1]; i++) {
+      if (!seen[i]) continue;
       recursion.rows[size] = i;
       recursion.eta[size++] = eta[i];
     }
-    const logLikelihood = recursion.solve(size, this.seenCases[s]);
+    const logLikelihood = recursion.solve(size, cases);
     for (let k = 0; k < size; k++) inclusion[recursion.rows[k]] = recursion.inclusion[k];
     return logLikelihood;
   }
 
-  /** After `pass`, for η linear in X: the sum over sets of the variance of Σ y x. */
-  information(x: Columns, eta: Float64Array, counts: Int32Array): Matrix {
-    const { heap, sets, inclusion, seenCases } = this;
+  /**
+   * After `pass`, for η linear in X: adds each set's variance of Σ y x, which is Σ μ x⊗2 − (Σ μ x)⊗2 and, with several
+   * cases, terms for pairs of rows. `sum` gets its lower triangle.
+   */
+  addInformation(rows: TileOdds, x: Columns, sum: Float64Array): void {
+    const { heap, inclusion } = this;
+    const { tile, counts } = rows;
+    const size = inclusion.length;
     this.space ??= {
-      means: allocateColumns(heap, seenCases.length, x.cols),
-      pairs: seenCases.some((cases) => cases > 1) ? allocateColumns(heap, x.rows, x.cols) : undefined,
-      weights: heap.f64(x.rows),
-      setWeights: heap.f64(seenCases.length),
+      means: allocateColumns(heap, size, x.cols),
+      pairs: allocateColumns(heap, size, x.cols),
+      weights: heap.f64(size),
     };
-    const { means, pairs, weights, setWeights } = this.space;
+    const { weights, pairs } = this.space;
     const weigh = (values?: Float64Array) => {
-      for (let s = 0; s < counts.length; s++)
-        for (let i = sets.starts[s]; i < sets.starts[s + 1]; i++) weights[i] = counts[s] * (values ? values[i] : 1);
-      return weights;
+      for (let s = 0, i = 0; s < tile.cases.length; s++)
+        for (const end = tile.starts[s + 1]; i < end; i++) weights[i] = counts[s] * (values ? values[i] : 1);
+      return weights.fill(0, tile.rows);
     };
-    setWeights.set(counts);
-    for (let j = 0; j < x.cols; j++) sumWithinSets(sets, column(x, j), inclusion, column(means, j));
-    const information = crossProduct(heap, x, x, weigh(inclusion)).sub(crossProduct(heap, means, means, setWeights));
-    if (!pairs) return information;
-    const columns = Array.from({ length: x.cols }, (_, j) => [column(x, j), column(pairs, j)]);
-    for (let s = 0; s < counts.length; s++) {
-      if (seenCases[s] < 2 || counts[s] === 0) continue;
-      this.recurse(s, eta);
-      for (const [values, out] of columns) this.recursion.pairMoments(values, out);
+    addCrossProduct(heap, x, x, weigh(inclusion), sum);
+    const means = rowRange(this.space.means, 0, tile.cases.length);
+    for (let j = 0; j < x.cols; j++) sumWithinSets(tile, column(x, j), inclusion, column(means, j));
+    for (let s = 0; s < means.rows; s++) weights[s] = -counts[s];
+    addCrossProduct(heap, means, means, weights.fill(0, means.rows), sum);
+    if (this.several.size === 0) return;
+
+    pairs.data.fill(0);
+    for (const [s, cases] of this.several) {
+      this.recurse(rows, s, cases);
+      for (let j = 0; j < x.cols; j++) this.recursion.pairMoments(column(x, j), column(pairs, j));
     }
-    const cross = crossProduct(heap, x, pairs, weigh());
-    return information.add(cross).add(cross.transpose());
+    addCrossProduct(heap, x, pairs, weigh(), sum);
+    addCrossProduct(heap, rowRange(pairs, 0, x.rows), x, weights, sum);
   }
 }

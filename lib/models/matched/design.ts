@@ -1,32 +1,33 @@
 import { sortByGroup } from '../../data/factor.ts';
 import type { Ledger } from '../../data/ledger.ts';
 import {
-  type Column,
   completeFlags,
   filterRows,
+  mayLack,
   missingCount,
+  rowMap,
   type Table,
   takeRows,
   withColumns,
 } from '../../data/table.ts';
 import { InputError, plural, quote, quoteAll } from '../../errors.ts';
 import type { Formula } from '../../formula/formula.ts';
-import { type Coding, codeFormula, modelMatrix, modelOffset, observedLevels } from '../../formula/model-matrix.ts';
-import { binaryResponse, outcomeColumns, outcomeLabel } from '../../formula/response.ts';
-import { columnsIn } from '../../formula/syntax.ts';
+import { codeFormula, modelMatrix, modelOffset, observedLevels } from '../../formula/model-matrix.ts';
+import { binaryResponse, outcomeLabel } from '../../formula/response.ts';
 import { type Basis, condition } from '../../inference/conditioning.ts';
-import { total } from '../../inference/linear.ts';
+import { dot, total } from '../../inference/linear.ts';
 import { type Columns, column } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
 import type { LogisticRows } from '../../kernels/logistic.ts';
-import { buildDesign, factorsOf, warnIfSparse } from '../common/design.ts';
+import { warnIfSparse } from '../common/design.ts';
 import { except } from '../common/schema.ts';
 import { strataOf } from '../cox/risk-sets.ts';
 import type { Inputs } from '../model.ts';
-import type { Sets } from './conditional.ts';
+import { missingnessDesign, workingDesign } from './auxiliary.ts';
+import type { WorkingDesign } from './multinomial.ts';
 import { isSampled } from './patterns.ts';
+import type { Sets } from './sets.ts';
 import { auxiliaryFormulas, diseaseFormula, modellable, type Spec } from './spec.ts';
-import { readSupport, type WorkingDesign } from './working.ts';
 
 export interface MatchedDesign {
   /** With nothing missing, every estimator but a declared `conditional-mle` is `complete-case`. */
@@ -38,8 +39,8 @@ export interface MatchedDesign {
   x: Columns;
   offset?: Float64Array;
   basis: Basis;
-  /** `opposite` is the model's design matrix, as given, with each row's outcome reversed. */
-  missingness?: { rows: LogisticRows; basis: Basis; opposite: Columns };
+  /** `reversal` is what reversing each row's outcome adds to the model's columns, as given, that `changed` lists. */
+  missingness?: { rows: LogisticRows; basis: Basis; changed: number[]; reversal: Columns };
   /** `shifts[c]` is x at support point c less x itself, as given, in the columns listed by `varying`. */
   working?: WorkingDesign & { varying: number[]; shifts: Columns[] };
 }
@@ -49,7 +50,7 @@ function sortBySet(disease: Formula, table: Table, ledger: Ledger): { sorted: Ta
   const y = binaryResponse(disease, table, ledger);
   const { codes, count } = strataOf(disease, table);
   const { order, starts: halves } = sortByGroup(
-    codes.map((set, i) => 2 * set + 1 - y[i]),
+    rowMap(table.rows, (i) => 2 * codes[i] + 1 - y[i]),
     2 * count,
   );
   const starts = new Int32Array(count + 1).map((_, s) => halves[2 * s]);
@@ -68,18 +69,6 @@ function sortBySet(disease: Formula, table: Table, ledger: Ledger): { sorted: Ta
     for (const half of [2 * s, 2 * s + 1]) order.subarray(halves[half], halves[half + 1]).sort(compare);
   }
   return { sorted: order.every((row, i) => row === i) ? table : takeRows(table, order), sets: { starts, cases } };
-}
-
-/** For each row, its own number if `own` holds, and otherwise `other`. */
-function rowsOr(rows: number, own: (row: number) => boolean, other: (row: number) => number): Int32Array {
-  return new Int32Array(rows).map((_, i) => (own(i) ? i : other(i)));
-}
-
-function withRowsOf(table: Table, names: readonly string[], rows: Int32Array): Table {
-  return withColumns(
-    table,
-    names.map((name): [string, Column] => [name, takeRows(table, rows).column(name)]),
-  );
 }
 
 /** Subtracts from each set the value of its first row seen. What is constant within a set becomes exactly zero. */
@@ -118,69 +107,13 @@ function informativeRows(
   return { flags, sets };
 }
 
-function missingnessDesign(
-  formula: Formula,
-  disease: Formula,
-  table: Table,
-  y: Float64Array,
-  seen: Float64Array,
-  { heap, ledger }: Inputs,
-): MatchedDesign['missingness'] {
-  const { coding, x, basis } = buildDesign(heap, formula, table, ledger);
-  const example = [y.indexOf(0), y.indexOf(1)];
-  const reversed = withRowsOf(
-    table,
-    outcomeColumns(disease),
-    rowsOr(
-      table.rows,
-      () => false,
-      (i) => example[1 - y[i]],
-    ),
-  );
-  return {
-    rows: { x, y: seen, weights: heap.f64(x.rows).fill(1) },
-    basis,
-    opposite: modelMatrix(heap, coding, reversed),
-  };
-}
-
-function workingDesign(
-  formula: Formula,
-  coding: Coding,
-  filled: Table,
-  table: Table,
-  incomplete: string[],
-  fitTo: (row: number) => boolean,
-  discreteOnly: boolean,
-  { heap, ledger }: Inputs,
-): MatchedDesign['working'] {
-  const { observed, labels, columnsAt } = readSupport(
-    table,
-    incomplete,
-    fitTo,
-    [...factorsOf(coding).keys()],
-    discreteOnly,
-  );
-  const { x: w, basis } = buildDesign(heap, formula, table, ledger);
-  const varying = coding.columns.flatMap(({ parts }, j) =>
-    parts.some(({ variable }) => columnsIn(variable.expression).some((name) => incomplete.includes(name))) ? [j] : [],
-  );
-  const part = { ...coding, columns: varying.map((j) => coding.columns[j]) };
-  const base = modelMatrix(heap, part, filled);
-  const shifts = labels.map((_, point) => {
-    const shift = modelMatrix(heap, part, withColumns(table, columnsAt(point)));
-    for (let k = 0; k < shift.data.length; k++) shift.data[k] -= base.data[k];
-    return shift;
-  });
-  return { w, basis, observed, labels, varying, shifts };
-}
-
 export function matchedDesign(spec: Spec, inputs: Inputs) {
   const { heap, ledger } = inputs;
   const disease = diseaseFormula(spec, inputs.available);
   const placed = ledger.keepComplete(inputs.table, except(disease.columns, modellable(disease)));
-  const incomplete = spec.incomplete ?? modellable(disease).filter((name) => missingCount(placed.column(name)) > 0);
-  const anyMissing = incomplete.some((name) => missingCount(placed.column(name)) > 0);
+  const lacks = (name: string) => mayLack(placed, name) && missingCount(placed.column(name)) > 0;
+  const incomplete = spec.incomplete ?? modellable(disease).filter(lacks);
+  const anyMissing = incomplete.some(lacks);
   const wanted =
     anyMissing || (spec.estimator === 'conditional-mle' && incomplete.length > 0) ? spec.estimator : 'complete-case';
   const formulas = auxiliaryFormulas({ ...spec, estimator: wanted }, disease, incomplete);
@@ -202,20 +135,19 @@ export function matchedDesign(spec: Spec, inputs: Inputs) {
       `Check the column in strata(), and the coding of ${quote(outcomeLabel(disease))}.`,
     );
   }
-  const completeRows = filterRows(table, (i) => seen[i] === 1);
+  const completeRows = estimator === 'complete-case' ? table : filterRows(table, (i) => seen[i] === 1);
   const coding = codeFormula(disease, observedLevels(disease, completeRows, ledger), true);
   const standIn = seen.indexOf(1);
   const filled =
     completeRows === table
       ? table
-      : withRowsOf(
+      : withColumns(
           table,
-          incomplete,
-          rowsOr(
-            table.rows,
-            (i) => seen[i] === 1,
-            () => standIn,
+          takeRows(
+            table,
+            rowMap(table.rows, (i) => (seen[i] ? i : standIn)),
           ),
+          incomplete,
         );
   const x = modelMatrix(heap, coding, filled);
   centreWithinSets(x, sets, seen);
@@ -228,20 +160,10 @@ export function matchedDesign(spec: Spec, inputs: Inputs) {
   });
 
   const design: MatchedDesign = { estimator, sets, seen, x, offset: modelOffset(heap, disease, table), basis };
-  if (formulas.missingness && estimator !== 'complete-case')
-    design.missingness = missingnessDesign(formulas.missingness, disease, table, y, seen, inputs);
-  if (formulas.working && estimator !== 'complete-case') {
-    const joint = estimator === 'conditional-mle';
-    design.working = workingDesign(
-      formulas.working,
-      coding,
-      filled,
-      table,
-      incomplete,
-      (i) => seen[i] === 1 && (joint || y[i] === 0),
-      joint,
-      inputs,
-    );
+  if (estimator !== 'complete-case') {
+    const auxiliary = { ...formulas, disease: coding, table, filled, y, seen, incomplete, heap, ledger };
+    design.missingness = missingnessDesign(auxiliary);
+    design.working = workingDesign(auxiliary, design.missingness, estimator === 'conditional-mle');
   }
 
   const discordant = sets.cases.filter((cases, s) => cases > 0 && cases < sets.starts[s + 1] - sets.starts[s]).length;
@@ -258,7 +180,7 @@ export function matchedDesign(spec: Spec, inputs: Inputs) {
       `${plural(sets.cases.length - informative, 'set')} of ${sets.cases.length} had no usable case or no usable control, and so say nothing about the odds ratios.`,
     );
   }
-  warnIfSparse(ledger, total(y.map((value, i) => value * complete.flags[i])), 'complete case', x.cols);
+  warnIfSparse(ledger, dot(y, complete.flags), 'complete case', x.cols);
   // The sandwich treats sets as its independent units.
   if (complete.sets < 30)
     ledger.warn(

@@ -1,17 +1,17 @@
 import { oneAtATime } from '../../inference/bootstrap.ts';
 import { times } from '../../inference/linear.ts';
 import { refit, refitAuxiliary } from '../../inference/refit.ts';
-import { column } from '../../kernels/columns.ts';
 import { formulaCounts } from '../common/counts.ts';
 import { factorsOf } from '../common/design.ts';
 import { logisticEquations } from '../common/logistic-fit.ts';
 import type { Findings } from '../findings.ts';
 import type { Model } from '../model.ts';
 import { type MatchedDesign, matchedDesign } from './design.ts';
-import { completeEquations, jointEquations, projectedEquations, Sample } from './equations.ts';
-import { fitMatched, type MatchedFit } from './fit.ts';
+import { estimatorEquations, summed } from './equations.ts';
+import { fitMatched, type MatchedFit, sampleOf } from './fit.ts';
+import { setInfluence } from './influence.ts';
+import { multinomialEquations } from './multinomial.ts';
 import { auxiliaryFormulas, diseaseFormula, type Spec } from './spec.ts';
-import { Multinomial } from './working.ts';
 
 /** Conditional logistic regression of matched sets in which some rows lack a covariate. */
 export const matched: Model<Spec, { design: MatchedDesign; fit: MatchedFit }, Findings> = {
@@ -30,7 +30,7 @@ export const matched: Model<Spec, { design: MatchedDesign; fit: MatchedFit }, Fi
         spec,
         terms: coding.names,
         estimate: times(own.transform, own.anchor.estimate),
-        sandwich: { units: own.influence.rows, bread },
+        sandwich: { units: design.sets.cases.length, bread },
         modelStdErrors,
         iterations,
         n: table.rows,
@@ -48,39 +48,25 @@ export const matched: Model<Spec, { design: MatchedDesign; fit: MatchedFit }, Fi
     return { terms: coding.names, used: table.rows, fit };
   },
 
-  influence:
-    ({ fit: { influence } }) =>
-    (from, to, out) => {
-      for (let j = 0; j < influence.cols; j++) column(out, j).set(column(influence, j).subarray(from, to));
-    },
+  influence({ design, fit }, heap) {
+    const sample = sampleOf(heap, design, fit);
+    return setInfluence(sample, estimatorEquations(sample), fit.anchor.estimate);
+  },
 
   replicator({ design, fit }, heap) {
-    const { estimator, missingness } = design;
-    const sample = new Sample(heap, design);
-    const multinomial =
-      estimator === 'projected' && design.working ? new Multinomial(heap, design.working, sample.rowCounts) : undefined;
-    const complete = () => completeEquations(sample);
-    const equations = multinomial
-      ? projectedEquations(sample, complete(), multinomial.probabilities)
-      : estimator === 'conditional-mle'
-        ? jointEquations(sample)
-        : complete();
+    const { estimator, missingness, working } = design;
+    const sample = sampleOf(heap, design, fit);
+    const equations = summed(sample, estimatorEquations(sample));
+    const rowCounts = heap.i32(missingness ? design.x.rows : 0);
+    const ofMissingness = missingness && logisticEquations(heap, missingness.rows, missingness.basis.scale, rowCounts);
+    const ofWorking = estimator === 'projected' && working && multinomialEquations(heap, working, rowCounts);
     return oneAtATime((random) => {
       random.multinomial(sample.setCounts);
-      if (estimator !== 'complete-case') sample.spreadCounts();
-      if (missingness && fit.missingness) {
-        const gamma = refitAuxiliary(
-          logisticEquations(heap, missingness.rows, missingness.basis.scale, sample.rowCounts),
-          fit.missingness,
-        );
-        if (!gamma) return undefined;
-        sample.useMissingness(gamma);
-      }
-      if (multinomial) {
-        const alpha = fit.working ? refitAuxiliary(multinomial, fit.working) : new Float64Array(0);
-        if (!alpha) return undefined;
-        multinomial.predict(alpha);
-      }
+      if (missingness) sample.spreadCounts(rowCounts);
+      const gamma = ofMissingness && fit.missingness ? refitAuxiliary(ofMissingness, fit.missingness) : sample.gamma;
+      const alpha = ofWorking && fit.working ? refitAuxiliary(ofWorking, fit.working) : sample.alpha;
+      if (!gamma || !alpha) return undefined;
+      Object.assign(sample, { gamma, alpha });
       const root = refit(equations, fit.anchor);
       return root && times(fit.transform, root);
     });

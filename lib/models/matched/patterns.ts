@@ -9,7 +9,7 @@ export interface PatternInputs {
 }
 
 /** The largest sets whose 2ⁿ patterns are listed, with one case and with several. */
-const LISTED = { single: 9, several: 14 };
+const LISTED = { single: 12, several: 14 };
 const DRAWS = 64;
 
 /**
@@ -19,6 +19,7 @@ const DRAWS = 64;
 export class PatternAverage {
   private readonly recursion: SetRecursion;
   private readonly chance = new Float64Array(2 ** LISTED.several);
+  private readonly totals = new Float64Array(2 ** LISTED.single);
   private readonly casesSeen = new Uint8Array(2 ** LISTED.several);
   private symmetric = new Float64Array(0);
   private readonly shares: Float64Array;
@@ -33,9 +34,39 @@ export class PatternAverage {
   }
 
   average(first: number, size: number, cases: number, set: number): void {
-    if (size <= (cases === 1 ? LISTED.single : LISTED.several)) this.enumerate(first, size, cases);
+    if (cases === 1 && size <= LISTED.single) this.enumerateControls(first, size);
     else if (cases === 1) this.integrate(first, size);
+    else if (size <= LISTED.several) this.enumerate(first, size, cases);
     else this.sample(first, size, cases, set);
+  }
+
+  /** With one case, only patterns that show it count, and a control seen in one has the residual −oⱼ/Σ o. */
+  enumerateControls(first: number, size: number): void {
+    const { odds, seen } = this.rows;
+    const { chance, totals, out } = this;
+    chance[0] = seen[first];
+    totals[0] = odds[first];
+    let count = 1;
+    for (let i = first + 1; i < first + size; i++, count *= 2) {
+      for (let pattern = 0; pattern < count; pattern++) {
+        chance[pattern + count] = chance[pattern] * seen[i];
+        chance[pattern] *= 1 - seen[i];
+        totals[pattern + count] = totals[pattern] + odds[i];
+      }
+    }
+    for (let pattern = 0; pattern < count; pattern++) chance[pattern] /= totals[pattern];
+    // The upper half of the patterns show the last control. Folding it onto the lower half sums that control out.
+    out[first] = 0;
+    for (let i = first + size - 1; i > first; i--) {
+      count >>= 1;
+      let shown = 0;
+      for (let pattern = 0; pattern < count; pattern++) {
+        shown += chance[pattern + count];
+        chance[pattern] += chance[pattern + count];
+      }
+      out[i] = -odds[i] * shown;
+      out[first] -= out[i];
+    }
   }
 
   /** With eₘ the elementary symmetric polynomials of the odds in a pattern, E yᵢ = oᵢ eₘ₋₁(pattern less i)/eₘ(pattern). */

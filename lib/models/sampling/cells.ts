@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { groupBy, sortByGroup } from '../../data/factor.ts';
 import type { Ledger } from '../../data/ledger.ts';
-import { gather, missingCount, rowsWhere, type Table } from '../../data/table.ts';
+import { gatherCodes, missingCount, rowsWhere, type Table } from '../../data/table.ts';
 import { InputError, plural, quote } from '../../errors.ts';
 import { numbers } from '../../formula/evaluate.ts';
 import { indicator } from '../../formula/response.ts';
@@ -86,7 +86,7 @@ export function readSample(
     drawn[cellOfRow[i]] += selected ? selected[i] : 1;
   }
   const chosen = rowsWhere(table.rows, (i) => (!selected || selected[i] === 1) && (!usable || usable[i] === 1));
-  const { order, starts } = sortByGroup(gather(cellOfRow, chosen), count);
+  const { order, starts } = sortByGroup(gatherCodes(cellOfRow, chosen), count);
   const population = selected ? present : populationSizes(table, sampling, cellOfRow, drawn, label);
   const probability = population.map((size, cell) => (starts[cell + 1] - starts[cell]) / size);
 
@@ -108,7 +108,7 @@ export function readSample(
       );
     }
   }
-  return { cells: { starts, probability, fixedSize }, rows: gather(chosen, order), cellOfRow, label };
+  return { cells: { starts, probability, fixedSize }, rows: gatherCodes(chosen, order), cellOfRow, label };
 }
 
 export function emptyCell(label: string): InputError {

@@ -1,12 +1,11 @@
 import { sortByGroup } from '../../data/factor.ts';
-import { type Column, completeFlags, gather, rowsWhere, type Table, takeRows } from '../../data/table.ts';
+import { type Column, completeFlags, gather, gatherCodes, rowsWhere, type Table, takeRows } from '../../data/table.ts';
 import type { Formula } from '../../formula/formula.ts';
 import { codeFormula, modelMatrix, observedLevels } from '../../formula/model-matrix.ts';
 import { binaryResponse, survivalResponse } from '../../formula/response.ts';
 import { columnsIn } from '../../formula/syntax.ts';
 import { condition } from '../../inference/conditioning.ts';
 import { allocateColumns, column, columnRange } from '../../kernels/columns.ts';
-import type { Heap } from '../../kernels/heap.ts';
 import { type Count, cellCounts, discreteParts, formulaCounts } from '../common/counts.ts';
 import { tallyOutcome, warnIfSparse } from '../common/design.ts';
 import { keepFollowed, type RiskSets, readRiskSets } from '../cox/risk-sets.ts';
@@ -15,12 +14,6 @@ import { readGrid } from './grid.ts';
 import { readSecondStage } from './second-stage.ts';
 import type { SubtypeProblem } from './solve.ts';
 import { firstStageFormula, type Spec, secondStageFormulas } from './spec.ts';
-
-function sharedCopy(heap: Heap, values: Int32Array): Int32Array {
-  const copy = heap.i32(values.length);
-  copy.set(values);
-  return copy;
-}
 
 /** The rows in the order that the passes want: by exit for Cox; else controls, complete cases, incomplete cases. */
 function sortRows(
@@ -44,7 +37,11 @@ function sortRows(
   return {
     sorted: takeRows(table, order),
     event: gather(survival.event, order),
-    riskSets: { from: sharedCopy(heap, gather(from, order)), to: sharedCopy(heap, gather(to, order)), opens },
+    riskSets: {
+      from: gatherCodes(from, order, heap.i32(order.length)),
+      to: gatherCodes(to, order, heap.i32(order.length)),
+      opens,
+    },
   };
 }
 

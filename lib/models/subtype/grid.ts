@@ -1,6 +1,6 @@
 import { asFactor, onLevels, usedLevels } from '../../data/factor.ts';
 import type { Ledger } from '../../data/ledger.ts';
-import { type FactorColumn, type Table, takeRows } from '../../data/table.ts';
+import { type FactorColumn, gatherCodes, missingCount, type Table } from '../../data/table.ts';
 import { InputError, plural, quote, quoteAll } from '../../errors.ts';
 import { trusted } from '../../formula/evaluate.ts';
 import { checkLimit, LIMITS } from '../../limits.ts';
@@ -37,8 +37,8 @@ export function readGrid(table: Table, names: readonly string[], caseRows: Int32
   const columns: FactorColumn[] = [];
   const traits = names.map((name): Trait => {
     const whole = asFactor(trusted(table.column(name)));
-    const ofCases = takeRows({ ...table, column: () => whole }, caseRows).column(name) as FactorColumn;
-    const known = (column: FactorColumn) => column.codes.reduce((count, code) => count + Number(code >= 0), 0);
+    const ofCases = { ...whole, codes: gatherCodes(whole.codes, caseRows) };
+    const known = (column: FactorColumn) => column.codes.length - missingCount(column);
     const onOthers = known(whole) - known(ofCases);
     if (onOthers > 0)
       ledger.warn(

@@ -3,8 +3,9 @@ import type { Anchor } from '../../inference/broyden.ts';
 import { gmmRefitter } from '../../inference/gmm.ts';
 import { type Rows, times, type Vector } from '../../inference/linear.ts';
 import type { Random } from '../../inference/random.ts';
+import { refit } from '../../inference/refit.ts';
 import type { Heap } from '../../kernels/heap.ts';
-import { refitLogistic } from '../common/logistic-fit.ts';
+import { logisticEquations, logisticRefitter } from '../common/logistic-fit.ts';
 import { resampleCells, resampleCohort } from '../sampling/resample.ts';
 import { TwoPhaseMoments } from './moments.ts';
 import { type PhaseOne, thetaDrawer } from './phase-one.ts';
@@ -34,21 +35,21 @@ export function singleEquationReplicator({ estimator, sample, anchor }: SingleEq
     const probability = cohort
       ? resampleCohort(random, cells, cohort, cohortCounts, counts)
       : resampleCells(random, cells, counts);
-    const root = probability && refitLogistic(heap, [{ rows: rowsAt(probability), counts }], anchor, basis.scale)[0];
+    const root = probability && refit(logisticEquations(heap, rowsAt(probability), basis.scale, counts), anchor);
     return root && times(basis.transform, root);
   });
 }
 
 export function gmmReplicator({ sample, phaseOne, beta, omega }: GmmState, heap: Heap): Replicator {
   const moments = new TwoPhaseMoments(heap, sample, phaseOne);
-  const refit = gmmRefitter(moments, omega, beta);
+  const refitBeta = gmmRefitter(moments, omega, beta);
   const counts = heap.i32(sample.x.rows);
   const resample = phaseOneResampler(heap, sample, phaseOne, counts);
   return oneAtATime((random) => {
     const drawn = resample(random);
     if (!drawn) return undefined;
     moments.use(drawn.theta, drawn.probability, counts);
-    const root = refit();
+    const root = refitBeta();
     return root && times(sample.basis.transform, root);
   });
 }
@@ -66,9 +67,10 @@ function phaseOneResampler(
   }
   const { rows, anchor, scale } = phaseOne.cohort;
   const cohortCounts = heap.i32(rows.x.rows);
+  const refitTheta = logisticRefitter(heap, rows, anchor, scale);
   return (random) => {
     const probability = resampleCohort(random, cells, cohort, cohortCounts, counts);
-    const theta = probability && refitLogistic(heap, [{ rows, counts: cohortCounts }], anchor, scale)[0];
+    const theta = probability && refitTheta([cohortCounts])[0];
     return probability && theta && { theta, probability };
   };
 }

@@ -1,0 +1,187 @@
+import { TILE } from './products';
+
+// Scores of bootstrap replicates of one logistic regression, in single precision, four rows to an instruction.
+//
+// A replicate is wanted to 1e-4 standard errors, and this loses about 1e-7. That holds at any number of rows because
+// nothing large is rounded: η enters only as its change δ = x'(β − β̂), and p only as its change from p̂,
+// p̂ q̂ (e^δ − 1)/(q̂ + p̂ e^δ). The roundings are independent from row to row, and tiles are summed as doubles.
+
+const C = memory.data<f32>(
+  // biome-ignore format: one constant to four
+  [
+    -80, -80, -80, -80, 80, 80, 80, 80,
+    Mathf.LOG2E, Mathf.LOG2E, Mathf.LOG2E, Mathf.LOG2E,
+    12583039, 12583039, 12583039, 12583039, // 1.5 * 2^23 + 127: adding it leaves a biased exponent in the low bits
+    Mathf.LN2, Mathf.LN2, Mathf.LN2, Mathf.LN2, 1, 1, 1, 1,
+    0.5, 0.5, 0.5, 0.5, 1.0 / 6, 1.0 / 6, 1.0 / 6, 1.0 / 6, 1.0 / 24, 1.0 / 24, 1.0 / 24, 1.0 / 24,
+    1.0 / 120, 1.0 / 120, 1.0 / 120, 1.0 / 120, 1.0 / 720, 1.0 / 720, 1.0 / 720, 1.0 / 720,
+  ],
+  16,
+);
+
+/** Bytes from one column of the narrowed tile to the next. */
+const LANE: usize = TILE * 4 + 64;
+
+function narrow(x: usize, stride: usize, rows: usize, cols: usize, tile: usize): void {
+  for (let j: usize = 0; j < cols; j++) {
+    for (let from = x + j * stride, to = tile + j * LANE, end = to + rows * 4; to < end; from += 32, to += 16) {
+      v128.store(
+        to,
+        i64x2.shuffle(f32x4.demote_f64x2_zero(v128.load(from)), f32x4.demote_f64x2_zero(v128.load(from, 16)), 0, 2),
+      );
+    }
+  }
+}
+
+/** δ of two replicates, whose changes of β are `cols` floats apart, into two lanes of `out`. */
+function changes(tile: usize, rows: usize, cols: usize, shift: usize, out: usize): void {
+  for (let i: usize = 0; i < rows * 4; i += 64) {
+    let s0 = f32x4.splat(0);
+    let s1 = f32x4.splat(0);
+    let s2 = f32x4.splat(0);
+    let s3 = f32x4.splat(0);
+    let t0 = f32x4.splat(0);
+    let t1 = f32x4.splat(0);
+    let t2 = f32x4.splat(0);
+    let t3 = f32x4.splat(0);
+    for (let at = shift, end = shift + cols * 4, column = tile + i; at < end; at += 4, column += LANE) {
+      const u = v128.load32_splat(at);
+      const v = v128.load32_splat(at + cols * 4);
+      const x0 = v128.load(column, 0);
+      s0 = f32x4.add(s0, f32x4.mul(u, x0));
+      t0 = f32x4.add(t0, f32x4.mul(v, x0));
+      const x1 = v128.load(column, 16);
+      s1 = f32x4.add(s1, f32x4.mul(u, x1));
+      t1 = f32x4.add(t1, f32x4.mul(v, x1));
+      const x2 = v128.load(column, 32);
+      s2 = f32x4.add(s2, f32x4.mul(u, x2));
+      t2 = f32x4.add(t2, f32x4.mul(v, x2));
+      const x3 = v128.load(column, 48);
+      s3 = f32x4.add(s3, f32x4.mul(u, x3));
+      t3 = f32x4.add(t3, f32x4.mul(v, x3));
+    }
+    v128.store(out + i, s0, 0);
+    v128.store(out + LANE + i, t0, 0);
+    v128.store(out + i, s1, 16);
+    v128.store(out + LANE + i, t1, 16);
+    v128.store(out + i, s2, 32);
+    v128.store(out + LANE + i, t2, 32);
+    v128.store(out + i, s3, 48);
+    v128.store(out + LANE + i, t3, 48);
+  }
+}
+
+/** Replaces δ by count × w (y − p). For each four rows, `fitted` holds w (y − p̂), w p̂ q̂, p̂ and q̂. */
+function residuals(delta: usize, rows: usize, fitted: usize, counts: usize): void {
+  for (let i: usize = 0; i < rows * 4; i += 16) {
+    const clamped = f32x4.pmin(f32x4.pmax(v128.load(delta + i), v128.load(C)), v128.load(C, 16));
+    const shifted = f32x4.add(f32x4.mul(clamped, v128.load(C, 32)), v128.load(C, 48));
+    const r = f32x4.sub(clamped, f32x4.mul(f32x4.sub(shifted, v128.load(C, 48)), v128.load(C, 64)));
+    const r2 = f32x4.mul(r, r);
+    const high = f32x4.add(
+      f32x4.add(v128.load(C, 128), f32x4.mul(r, v128.load(C, 144))),
+      f32x4.mul(r2, v128.load(C, 160)),
+    );
+    const series = f32x4.add(f32x4.add(v128.load(C, 96), f32x4.mul(r, v128.load(C, 112))), f32x4.mul(r2, high));
+    const power = i32x4.shl(shifted, 23);
+    // e^δ is `power` + `part`, kept apart so that e^δ − 1 is exact to rounding where δ is small.
+    v128.store(delta + 2 * LANE + i, f32x4.mul(power, f32x4.add(r, f32x4.mul(r2, series))));
+    v128.store(delta + i, power);
+  }
+  for (let i: usize = 0; i < rows * 4; i += 16) {
+    const own = fitted + i * 4;
+    const power = v128.load(delta + i);
+    const part = v128.load(delta + 2 * LANE + i);
+    const growth = f32x4.add(f32x4.sub(power, v128.load(C, 80)), part);
+    const change = f32x4.div(
+      growth,
+      f32x4.add(v128.load(own, 48), f32x4.mul(v128.load(own, 32), f32x4.add(power, part))),
+    );
+    const residual = f32x4.sub(v128.load(own), f32x4.mul(v128.load(own, 16), change));
+    v128.store(delta + i, f32x4.mul(f32x4.convert_i32x4_s(v128.load(counts + i)), residual));
+  }
+}
+
+function residualsAtEstimate(out: usize, rows: usize, fitted: usize, counts: usize): void {
+  for (let i: usize = 0; i < rows * 4; i += 16)
+    v128.store(out + i, f32x4.mul(f32x4.convert_i32x4_s(v128.load(counts + i)), v128.load(fitted + i * 4)));
+}
+
+function widenInto(at: usize, sums: v128): void {
+  const halves = f32x4.add(sums, i64x2.shuffle(sums, sums, 1, 1));
+  v128.store(at, f64x2.add(v128.load(at), f64x2.promote_low_f32x4(halves)));
+}
+
+/** Adds X'r of two replicates to their sums, which are `width` pairs of doubles apart. `width` is a multiple of 4. */
+function crosses(tile: usize, rows: usize, width: usize, r: usize, sums: usize): void {
+  for (let j: usize = 0; j < width; j += 4) {
+    let s0 = f32x4.splat(0);
+    let s1 = f32x4.splat(0);
+    let s2 = f32x4.splat(0);
+    let s3 = f32x4.splat(0);
+    let t0 = f32x4.splat(0);
+    let t1 = f32x4.splat(0);
+    let t2 = f32x4.splat(0);
+    let t3 = f32x4.splat(0);
+    for (let at = r, end = r + rows * 4, column = tile + j * LANE; at < end; at += 16, column += 16) {
+      const u = v128.load(at);
+      const v = v128.load(at, LANE);
+      const x0 = v128.load(column);
+      s0 = f32x4.add(s0, f32x4.mul(u, x0));
+      t0 = f32x4.add(t0, f32x4.mul(v, x0));
+      const x1 = v128.load(column, LANE);
+      s1 = f32x4.add(s1, f32x4.mul(u, x1));
+      t1 = f32x4.add(t1, f32x4.mul(v, x1));
+      const x2 = v128.load(column, 2 * LANE);
+      s2 = f32x4.add(s2, f32x4.mul(u, x2));
+      t2 = f32x4.add(t2, f32x4.mul(v, x2));
+      const x3 = v128.load(column, 3 * LANE);
+      s3 = f32x4.add(s3, f32x4.mul(u, x3));
+      t3 = f32x4.add(t3, f32x4.mul(v, x3));
+    }
+    const first = sums + j * 16;
+    const second = first + width * 16;
+    inline.always(widenInto(first, s0));
+    inline.always(widenInto(first + 16, s1));
+    inline.always(widenInto(first + 32, s2));
+    inline.always(widenInto(first + 48, s3));
+    inline.always(widenInto(second, t0));
+    inline.always(widenInto(second + 16, t1));
+    inline.always(widenInto(second + 32, t2));
+    inline.always(widenInto(second + 48, t3));
+  }
+}
+
+/**
+ * Adds the scores of `count` replicates, an even number, in one trip through X. `counts` lists the address of each
+ * one's counts, and `shifts` holds each one's β − β̂, or is 0 if all are zero. `sums` has, for each, `cols` rounded up
+ * to 4 pairs of doubles. `scratch` has that many lanes and 4 more, zeroed once.
+ */
+export function replicateScores(
+  x: usize,
+  stride: usize,
+  rows: usize,
+  cols: usize,
+  fitted: usize,
+  counts: usize,
+  shifts: usize,
+  count: usize,
+  scratch: usize,
+  sums: usize,
+): void {
+  const width = (cols + 3) & ~3;
+  const r = scratch + width * LANE;
+  for (let first: usize = 0; first < rows; first += TILE) {
+    const size = min(TILE, rows - first);
+    narrow(x + first * 8, stride, size, cols, scratch);
+    for (let k: usize = 0; k < count; k += 2) {
+      if (shifts) changes(scratch, size, cols, shifts + k * cols * 4, r);
+      for (let m: usize = 0; m < 2; m++) {
+        const own = load<usize>(counts + (k + m) * 4) + first * 4;
+        if (shifts) residuals(r + m * LANE, size, fitted + first * 16, own);
+        else residualsAtEstimate(r + m * LANE, size, fitted + first * 16, own);
+      }
+      crosses(scratch, size, width, r, sums + k * width * 16);
+    }
+  }
+}

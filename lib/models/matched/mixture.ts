@@ -1,0 +1,73 @@
+import { Matrix } from 'ml-matrix';
+import { type Rows, times, type Vector } from '../../inference/linear.ts';
+import {
+  allocateColumns,
+  type Columns,
+  column,
+  expInPlace,
+  logInPlace,
+  multiply,
+  rowRange,
+} from '../../kernels/columns.ts';
+import type { MatchedDesign } from './design.ts';
+import { supportProbabilities } from './multinomial.ts';
+import { rowsOf, type Sample } from './sample.ts';
+import type { Tile } from './sets.ts';
+
+/** For one tile, the odds averaged over the support, t = Σ_c F_c exp(x_c'β), as a correction to x'β and its gradient. */
+export class Mixture {
+  readonly working: NonNullable<MatchedDesign['working']>;
+  /** log t − x'β. */
+  readonly logFactor: Float64Array;
+  /** F, and F_c exp(x_c'β)/t. */
+  readonly probabilities: Columns;
+  readonly posterior: Columns;
+  /** Takes the sums over x and over the mean shift to the score of the conditioned coefficients. */
+  readonly combine: Rows;
+  private readonly meanShift: Columns;
+  private readonly toVarying: Rows;
+
+  constructor(private readonly sample: Sample) {
+    const { heap, size, design } = sample;
+    this.working = design.working as NonNullable<MatchedDesign['working']>;
+    const { varying, shifts } = this.working;
+    this.logFactor = heap.f64(size);
+    this.probabilities = allocateColumns(heap, size, shifts.length);
+    this.posterior = allocateColumns(heap, size, shifts.length);
+    this.meanShift = allocateColumns(heap, size, varying.length);
+    this.toVarying = varying.map((j) => design.basis.transform[j]);
+    this.combine = Matrix.eye(design.x.cols)
+      .to2DArray()
+      .map((row, k) => [...row, ...this.toVarying.map((own) => own[k])]);
+  }
+
+  /** Returns ∂ log t/∂β − x, in the varying columns as given. */
+  load(tile: Tile, beta: Vector, alpha: Vector): Columns {
+    const { logFactor, probabilities, posterior, meanShift } = this;
+    const { heap } = this.sample;
+    const { w, shifts } = this.working;
+    const n = tile.rows;
+    const slopes = times(this.toVarying, beta);
+    supportProbabilities(heap, rowsOf(w, tile), alpha, probabilities);
+    logFactor.fill(0);
+    meanShift.data.fill(0);
+    for (const [c, shift] of shifts.entries()) {
+      const term = expInPlace(heap, multiply(heap, rowsOf(shift, tile), slopes, column(posterior, c)).subarray(0, n));
+      const f = column(probabilities, c);
+      for (let i = 0; i < n; i++) {
+        term[i] *= f[i];
+        logFactor[i] += term[i];
+      }
+    }
+    for (const [c, shift] of shifts.entries()) {
+      const term = column(posterior, c);
+      for (let i = 0; i < n; i++) term[i] /= logFactor[i];
+      for (let j = 0; j < shift.cols; j++) {
+        const [mean, own] = [column(meanShift, j), column(rowsOf(shift, tile), j)];
+        for (let i = 0; i < n; i++) mean[i] += term[i] * own[i];
+      }
+    }
+    logInPlace(heap, logFactor.subarray(0, n));
+    return rowRange(meanShift, 0, n);
+  }
+}
