@@ -1,8 +1,9 @@
 // Builds dist/: the kernels, the command, the library, the worker and the AWS half. `--types` adds declarations.
 import { execSync } from 'node:child_process';
-import { chmodSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { buildAws } from './build-aws.mjs';
+import { buildCommand } from './build-command.mjs';
 import { buildKernels } from './build-kernels.mjs';
 import { bundleOptions } from './bundle.mjs';
 
@@ -12,7 +13,6 @@ await buildKernels();
 await build({
   ...bundleOptions,
   entryPoints: {
-    cli: 'lib/cli/main.ts',
     index: 'lib/index.ts',
     worker: 'lib/analysis/worker.ts',
     'hash-worker': 'lib/store/hash-worker.ts',
@@ -26,7 +26,7 @@ await build({
   minifyWhitespace: true,
   minifySyntax: true,
 });
-chmodSync('dist/cli.js', 0o755);
+await buildCommand();
 await buildAws();
 if (process.argv.includes('--types')) {
   execSync('npx tsc -p scripts/tsconfig.types.json', { stdio: ['ignore', process.stderr, process.stderr] });

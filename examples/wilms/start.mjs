@@ -12,4 +12,4 @@ for (const file of ['job.json', 'wilms.parquet']) copyFileSync(join(here, file),
 // A run that succeeded is never repeated, and the example is there to be watched.
 rmSync(join(bucket, 'results/wilms-example'), { recursive: true, force: true });
 process.exitCode =
-  spawnSync(process.execPath, [join(here, '../../dist/cli.js'), 'run', bucket], { stdio: 'inherit' }).status ?? 1;
+  spawnSync(process.execPath, [join(here, '../../dist/cli.cjs'), 'run', bucket], { stdio: 'inherit' }).status ?? 1;

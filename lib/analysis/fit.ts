@@ -41,7 +41,7 @@ export interface Analysis {
   state: unknown;
 }
 
-const WORTH_PREFETCHING = 2 ** 25;
+const WORTH_PREFETCHING = 2 ** 24;
 
 async function readTable(
   { job, data, summaries, afford }: Request,

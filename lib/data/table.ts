@@ -158,24 +158,16 @@ export function completeFlags(table: Table, names: readonly string[]): Uint8Arra
 
 /** The range of the values that are there, and how many are not. */
 export function scan(values: Float64Array): { least: number; greatest: number; missing: number } {
-  const found = Float64Array.of(Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY, 0);
-  // In pieces, so that the loop is compiled as a function rather than patched while it runs, which is far slower.
-  for (let from = 0; from < values.length; from += 4096)
-    scanPiece(values, from, Math.min(from + 4096, values.length), found);
-  return { least: found[0], greatest: found[1], missing: found[2] };
-}
-
-function scanPiece(values: Float64Array, from: number, to: number, found: Float64Array): void {
-  let least = found[0];
-  let greatest = found[1];
+  let least = Number.POSITIVE_INFINITY;
+  let greatest = Number.NEGATIVE_INFINITY;
   let missing = 0;
-  for (let i = from; i < to; i++) {
+  for (let i = 0; i < values.length; i++) {
     const value = values[i];
     missing += Number(Number.isNaN(value));
     if (value < least) least = value;
     if (value > greatest) greatest = value;
   }
-  found.set([least, greatest, found[2] + missing]);
+  return { least, greatest, missing };
 }
 
 /** A whole number for each row. It is several times faster than a typed array's own `map`. */

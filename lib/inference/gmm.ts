@@ -37,7 +37,12 @@ export interface Moments {
  * Minimises (U − centre)'Ω⁻¹(U − centre) with Ω held fixed. Newton needs the second derivative of U here:
  * Gauss-Newton fails on many resamples.
  */
-export function minimise(moments: Moments, precision: Precision, start: Vector, centre?: Vector): Root | NoRoot {
+export function minimise(
+  moments: Moments,
+  precision: Precision,
+  start: Vector,
+  { centre, tolerance }: { centre?: Vector; tolerance?: number } = {},
+): Root | NoRoot {
   const evaluate = (beta: Vector) => {
     const { values, curvature, ...derivatives } = moments.evaluate(beta);
     const gradient = derivatives.gradient();
@@ -50,7 +55,7 @@ export function minimise(moments: Moments, precision: Precision, start: Vector, 
       information: transposed.mmul(precision.solve(gradient)).add(curvature(weighted)),
     };
   };
-  return findRoot({ evaluate, scale: moments.scale }, start);
+  return findRoot({ evaluate, scale: moments.scale }, start, tolerance);
 }
 
 export interface GmmProblem {
@@ -101,18 +106,22 @@ export function fitGmm({ moments, covariance, start, weighting, blame }: GmmProb
 
   let final = twoStep;
   let iterations = 1;
-  for (let settled = weighting === 'two-step'; !settled; iterations++) {
-    const next = iterations < MOST_ROUNDS ? minimise(moments, final.precision, final.beta) : undefined;
-    if (!next?.found || distance(next.estimate, twoStep.beta) > WANDERED) {
+  for (let { beta, precision } = twoStep; weighting === 'iterated'; precision = precisionOf(covariance(beta))) {
+    // A round's last Newton step need not be checked: its error is of second order in a change that goes to zero.
+    const next =
+      iterations++ < MOST_ROUNDS ? estimateOf(minimise(moments, precision, beta, { tolerance: 1e-2 })) : undefined;
+    if (!next || distance(next, twoStep.beta) > WANDERED) {
       ledger.warn(
         'gmm-not-settled',
         'Iterating the GMM weights did not settle, so the two-step estimate is reported. It is valid, but this often marks sparse data or a model that does not fit.',
       );
-      final = twoStep;
       break;
     }
-    settled = distance(next.estimate, final.beta) < SETTLED;
-    final = at(next.estimate);
+    if (distance(next, beta) < SETTLED) {
+      final = at(next);
+      break;
+    }
+    beta = next;
   }
   if (!final.identified) {
     const direction = Float64Array.from(start, () => 1);
@@ -145,5 +154,5 @@ export function gmmRefitter(moments: Moments, omega: Rows, beta: Vector): () => 
     const { values, pullBack } = moments.evaluate(point);
     return pullBack(times(weights, plus(centre, values, -1)));
   };
-  return () => findNearbyRoot(anchor, score) ?? estimateOf(minimise(moments, precision, beta, centre));
+  return () => findNearbyRoot(anchor, score) ?? estimateOf(minimise(moments, precision, beta, { centre }));
 }

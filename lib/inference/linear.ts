@@ -60,7 +60,9 @@ export function asVector(m: Matrix): Vector {
 }
 
 export function symmetrise(a: Matrix): Matrix {
-  return Matrix.add(a, a.transpose()).mul(0.5);
+  const out = new Matrix(a.rows, a.rows);
+  for (let j = 0; j < a.rows; j++) for (let k = 0; k < a.rows; k++) out.set(j, k, (a.get(j, k) + a.get(k, j)) / 2);
+  return out;
 }
 
 /** A B A'. */
@@ -87,7 +89,13 @@ export function blockDiagonal(blocks: readonly Matrix[]): Matrix {
 }
 
 export function stackRows(blocks: readonly Matrix[]): Matrix {
-  return new Matrix(blocks.flatMap((block) => block.to2DArray()));
+  const out = new Matrix(total(blocks.map(({ rows }) => rows)), blocks[0].columns);
+  let top = 0;
+  for (const block of blocks) {
+    out.setSubMatrix(block, top, 0);
+    top += block.rows;
+  }
+  return out;
 }
 
 export function eigen(symmetric: Matrix): { values: number[]; vectors: Matrix } {

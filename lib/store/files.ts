@@ -35,6 +35,9 @@ export function walk(folder: string, prefix = ''): Listed[] {
   });
 }
 
+/** Reads go through this, since in a virtual machine a fresh page that the kernel touches first faults twice. */
+const relay = new Uint8Array(2 ** 17);
+
 /** Reads a range, and throws `Superseded` unless the file is still as `stamp` says afterwards. */
 export function readUnchanged(path: string, stamp: string | undefined, target: Uint8Array, start: number): void {
   let file: number;
@@ -44,9 +47,10 @@ export function readUnchanged(path: string, stamp: string | undefined, target: U
     throw errorCode(error) === 'ENOENT' ? new Superseded(`${path} was removed while it was being read.`) : error;
   }
   try {
-    let done = 0;
-    for (let size = 1; done < target.length && size > 0; done += size)
-      size = readSync(file, target, done, Math.min(target.length - done, 2 ** 30), start + done);
+    for (let done = 0, size = 1; done < target.length && size > 0; done += size) {
+      size = readSync(file, relay, 0, Math.min(target.length - done, relay.length), start + done);
+      target.set(relay.subarray(0, size), done);
+    }
     if (stampOf(fstatSync(file, { bigint: true })) !== stamp)
       throw new Superseded(`${path} changed while it was being read.`);
   } finally {

@@ -36,7 +36,7 @@ export function runProduct(folder, job, flags = []) {
   const args = [
     '--require',
     resolve('test/bench/peak-memory.cjs'),
-    'dist/cli.js',
+    'dist/cli.cjs',
     'fit',
     join(folder, 'job.json'),
     '--json',

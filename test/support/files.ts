@@ -55,7 +55,7 @@ export function node(args, options = {}) {
   });
 }
 
-export const lacuna = (args, options) => node([join(ROOT, 'dist/cli.js'), ...args], options);
+export const lacuna = (args, options) => node([join(ROOT, 'dist/cli.cjs'), ...args], options);
 
 /** A 2 × 2 table as CSV: its log odds ratio is log(ad/bc). */
 export function twoByTwo(a, b, c, d) {

@@ -182,7 +182,19 @@ export function crossTile(
     for (let k: usize = 0; k < end; k += 4) {
       const block = min<usize>(4, colsB - k);
       const corner = out + (j * colsB + k) * 8;
-      crossBlock(scratch, b + k * strideB, strideB, block, bytes, corner, j + 1 < colsA ? corner + colsB * 8 : 0);
+      const b0 = b + k * strideB;
+      const last = b0 + (block - 1) * strideB;
+      crossBlock(
+        scratch,
+        b0,
+        min(b0 + strideB, last),
+        min(b0 + 2 * strideB, last),
+        last,
+        block,
+        bytes,
+        corner,
+        j + 1 < colsA ? corner + colsB * 8 : 0,
+      );
     }
   }
 }
@@ -191,15 +203,14 @@ export function crossTile(
 function crossBlock(
   pair: usize,
   b0: usize,
-  stride: usize,
+  b1: usize,
+  b2: usize,
+  b3: usize,
   cols: usize,
   bytes: usize,
   first: usize,
   second: usize,
 ): void {
-  const b1 = cols > 1 ? b0 + stride : b0;
-  const b2 = cols > 2 ? b1 + stride : b0;
-  const b3 = cols > 3 ? b2 + stride : b0;
   let s0 = f64x2.splat(0);
   let s1 = f64x2.splat(0);
   let s2 = f64x2.splat(0);

@@ -20,9 +20,6 @@ interface CaseRecord {
   mean: Vector;
 }
 
-/** With delayed entry the cases are replayed for each batch of rows, so a batch is large. */
-const BATCH = 8 * INFLUENCE_ROWS;
-
 function recordCases(sets: ComparisonSets, widener: Widener, gamma: Vector, baselineWidth: number, published: boolean) {
   const byRow = new Map<number, CaseRecord>();
   sets.sweep(gamma, (comparison) => {
@@ -105,41 +102,52 @@ export function comparisonInfluence(
   }
 
   const wide = equations[0].length;
-  const batch = new Float64Array(Math.min(BATCH, rows.u.rows) * wide);
+  // With delayed entry the cases are replayed for each batch of rows, so then a batch is large.
+  const size = INFLUENCE_ROWS * (entry.some((slot) => !opens[slot]) ? 8 : 1);
+  const lane = Math.min(size, rows.u.rows) + 8;
+  const batch = new Float64Array(lane * wide);
   const weighted = heap.f64(coefficients.cols);
   let batchStart = Number.NEGATIVE_INFINITY;
 
   function fillBatch(start: number): void {
     batchStart = start;
     batch.fill(0);
-    const end = Math.min(start + BATCH, rows.riskSets ? rows.u.rows : rows.controls);
-    // Each entry and exit as slot × 2 BATCH + 2 row + (1 for an exit), so that sorting puts them in order of time.
+    const end = Math.min(start + size, rows.riskSets ? rows.u.rows : rows.controls);
+    // Each entry and exit as one number, with its slot in the highest place, so that sorting puts them in order of time.
     const events: number[] = [];
     for (let i = start; i < end; i++) {
       if (entry[i] === exit[i]) continue;
-      events.push((exit[i] * BATCH + i - start) * 2 + 1);
-      if (!opens[entry[i]]) events.push((entry[i] * BATCH + i - start) * 2);
+      events.push((exit[i] * size + i - start) * 2 + 1);
+      if (!opens[entry[i]]) events.push((entry[i] * size + i - start) * 2);
     }
     for (const event of Float64Array.from(events).sort()) {
-      const [sign, r] = [event % 2 ? -1 : 1, Math.floor(event / 2) % BATCH];
-      moveTo(Math.floor(event / 2 / BATCH));
+      const [sign, r] = [event % 2 ? -1 : 1, Math.floor(event / 2) % size];
+      moveTo(Math.floor(event / 2 / size));
       sums.oddsOf(start + r);
       addCrossVector(heap, coefficients, sums.odds, weighted.fill(0));
-      let at = r * wide;
-      for (let q = 0; q < f0.cols; q++) batch[at++] += sign * (ofAll[atOne] * weighted[q] - weighted[atOne] * ofAll[q]);
-      for (let p = 0; p < width; p++) {
-        for (let q = 0; q < f1.cols; q++)
-          batch[at++] += sign * (sums.row[p] * weighted[atHazard + q] - weighted[atMean + p * f1.cols + q]);
-      }
+      addRow(r, sign);
+    }
+  }
+
+  function addRow(r: number, sign: number): void {
+    const [baselines, slopes, u] = [f0.cols, f1.cols, sums.row];
+    let at = r;
+    for (let q = 0; q < baselines; q++, at += lane)
+      batch[at] += sign * (ofAll[atOne] * weighted[q] - weighted[atOne] * ofAll[q]);
+    for (let p = 0, mean = atMean; p < width; p++) {
+      const value = u[p];
+      for (let q = 0; q < slopes; q++, at += lane)
+        batch[at] += sign * (value * weighted[atHazard + q] - weighted[mean++]);
     }
   }
 
   return (from, to, out) => {
-    if (from < batchStart || to > batchStart + BATCH) fillBatch(from);
+    if (from < batchStart || to > batchStart + size) fillBatch(from);
+    for (let j = 0; j < wide; j++)
+      column(out, j).set(batch.subarray(j * lane + from - batchStart, j * lane + to - batchStart));
     for (let i = from; i < to; i++) {
       const own = rows.pattern[i] >= 0 ? byRow.get(i)?.own : undefined;
-      for (let j = 0, at = (i - batchStart) * wide; j < wide; j++, at++)
-        out.data[j * out.stride + i - from] = own ? batch[at] + own[j] : batch[at];
+      if (own) for (let j = 0; j < wide; j++) out.data[j * out.stride + i - from] += own[j];
     }
   };
 }

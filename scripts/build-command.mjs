@@ -1,0 +1,34 @@
+import { execFileSync } from 'node:child_process';
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
+import { build } from 'esbuild';
+import { bundleOptions } from './bundle.mjs';
+
+/** Bundles the command into one script whose modules start lazily, then runs it once to save its bytecode. */
+export async function buildCommand() {
+  /** @type {import('esbuild').BuildOptions} */
+  const options = { ...bundleOptions, format: 'cjs', banner: undefined, supported: { 'dynamic-import': false } };
+  await build({ ...options, entryPoints: ['lib/cli/launch.cts'], outfile: 'dist/cli.cjs' });
+  chmodSync('dist/cli.cjs', 0o755);
+  await build({
+    ...options,
+    entryPoints: ['lib/cli/main.ts'],
+    outfile: 'dist/command.cjs',
+    // They are large and seldom needed.
+    external: ['@aws-sdk/*', 'iconv-lite'],
+    define: { 'import.meta.url': 'moduleUrl' },
+    banner: { js: `'use strict';const moduleUrl=require('node:url').pathToFileURL(__filename).href;` },
+    minifyWhitespace: true,
+    minifySyntax: true,
+  });
+  const { bootstrap: _, ...job } = JSON.parse(readFileSync('examples/wilms/job.json', 'utf8'));
+  writeFileSync('.cache/warm-up.json', JSON.stringify(job));
+  const warmUp = [
+    'dist/cli.cjs',
+    'fit',
+    '.cache/warm-up.json',
+    'examples/wilms/wilms.parquet',
+    '--out',
+    '.cache/warm-up',
+  ];
+  execFileSync(process.execPath, warmUp, { env: { ...process.env, LACUNA_SAVE_BYTECODE: '1' }, stdio: 'pipe' });
+}
