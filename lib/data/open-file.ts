@@ -17,7 +17,7 @@ const FOREIGN: [RegExp, string][] = [
 async function openByContent(source: ByteSource): Promise<DataFile> {
   const start = Buffer.from(await readRange(source, 0, Math.min(source.size, 32))).toString('latin1');
   // A CSV header can start with these letters too, but goes on as text.
-  if (/^PAR1($|[^ -~\t\r\n])/.test(start)) return (await import('./parquet.ts')).openParquet(source);
+  if (/^PAR1($|[^ -~\t\r\n])/.test(start)) return (await import('./parquet/index.ts')).openParquet(source);
   if (start.startsWith('ARROW1\0')) return (await import('./arrow/index.ts')).openArrow(source, true);
   if (start.startsWith('\xff\xff\xff\xff')) return (await import('./arrow/index.ts')).openArrow(source, false);
   const foreign = FOREIGN.find(([pattern]) => pattern.test(start))?.[1];

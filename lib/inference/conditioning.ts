@@ -71,13 +71,15 @@ export function condition(heap: Heap, x: Columns, options: ConditioningOptions):
     const empty = gram.diag().findIndex((value) => !(value > 0));
     if (round === 0 && empty >= 0) throw constantColumn(names[empty], options);
     const { inverseRoot, pivots } = choleskyInverse(gram);
-    if (Math.min(...pivots) > WELL_CONDITIONED) break;
     const step = inverseRoot.mul(Math.sqrt(x.rows));
-    transform = transform.mmul(step);
+    const next = transform.mmul(step);
     for (let j = 0; j < x.cols; j++) {
-      own[j] *= Math.sqrt(pivots[j]);
-      if (own[j] < COLLINEAR) throw collinear(j, { names, range, transform: transform.to2DArray() }, options);
+      // A round aims at a mean square of 1. Where its pivot was raised to the floor, the column falls short of that.
+      own[j] *= Math.sqrt(pivots[j] * (round > 0 ? gram.get(j, j) / x.rows : 1));
+      if (own[j] < COLLINEAR) throw collinear(j, { names, range, transform: next.to2DArray() }, options);
     }
+    if (Math.min(...pivots) > WELL_CONDITIONED) break;
+    transform = next;
     transformUpper(heap, x, step);
     for (let j = 0; j < x.cols; j++) {
       const { least, greatest } = extent(heap, column(x, j));

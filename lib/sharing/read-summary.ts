@@ -1,6 +1,6 @@
 import { Matrix } from 'ml-matrix';
 import { InputError, quote } from '../errors.ts';
-import { cholesky, scaleBoth, symmetrise } from '../inference/linear.ts';
+import { cholesky, largest, scaleBoth, symmetrise } from '../inference/linear.ts';
 import { parseJson, validate } from '../job/json.ts';
 import { checkLimit, LIMITS } from '../limits.ts';
 import { siteError } from '../models/common/site-coding.ts';
@@ -8,6 +8,8 @@ import { type Summary, summarySchema } from '../models/summary.ts';
 
 /** The symmetry that a matrix typed from a printed table can be held to, on the correlation scale. */
 const ASYMMETRY = 1e-3;
+/** Its fourth power is still a number. */
+const EXTREME = 1e50;
 
 export function checkSummary(value: unknown, name: string): Summary {
   const version = (value as { version?: unknown } | null)?.version;
@@ -29,6 +31,12 @@ export function checkSummary(value: unknown, name: string): Summary {
         'Give one for each term, in the same order.',
       );
   }
+  const sizes = [summary.n, ...(stdError ?? []), ...(covariance ?? []).map((row, j) => Math.sqrt(row[j]) || 1)];
+  if (largest(estimate) > EXTREME || sizes.some((size) => size > EXTREME || size < 1 / EXTREME))
+    throw fail(
+      'has a number too large or too small to compute with',
+      'Check it for typing errors, or rescale the covariate.',
+    );
   if (!covariance) return summary;
   if (covariance.some((row) => row.length !== terms.length))
     throw fail('has a covariance that is not square', 'Give the whole matrix, a row for each term.');
@@ -36,7 +44,8 @@ export function checkSummary(value: unknown, name: string): Summary {
     new Matrix(covariance),
     covariance.map((row, j) => 1 / Math.sqrt(row[j])),
   );
-  const symmetric = Matrix.sub(correlation, correlation.transpose()).abs().max() < ASYMMETRY;
+  const symmetric =
+    Number.isFinite(correlation.sum()) && Matrix.sub(correlation, correlation.transpose()).abs().max() < ASYMMETRY;
   if (!symmetric || !((cholesky(symmetrise(correlation))?.pivot ?? 0) > 1e-14)) {
     throw fail(
       'has a covariance that is not symmetric and positive definite',

@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -63,3 +63,14 @@ export function twoByTwo(a, b, c, d) {
 }
 
 export const LOGISTIC = { model: { type: 'logistic', formula: 'y ~ x' } };
+
+export const CASES = readdirSync(casePath(''), { recursive: true })
+  .filter((file) => file.endsWith('.job.json'))
+  .map((file) => file.slice(0, -'.job.json'.length).replaceAll('\\', '/'))
+  .sort();
+
+/** Simulated data, and what R makes of it. */
+export const FROM_R = {
+  data: readFileSync(join(ROOT, 'test/from-r/data.csv')),
+  ...readJson(join(ROOT, 'test/from-r/answers.json')),
+};

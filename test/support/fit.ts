@@ -1,5 +1,7 @@
 import { analyse } from '../../lib/analysis/analyse.ts';
+import { DataSet } from '../../lib/data/data-set.ts';
 import { sortLevels } from '../../lib/data/factor.ts';
+import { Ledger } from '../../lib/data/ledger.ts';
 import { piecesSource } from '../../lib/data/source.ts';
 import { tableOf } from '../../lib/data/table.ts';
 import { checkJob } from '../../lib/job/job.ts';
@@ -38,6 +40,22 @@ export function rowsOf(table) {
     Object.fromEntries(columns.map(([name, values]) => [name, values[i]])),
   );
 }
+
+/** Reads every flat column of a file, or of the part files in an object by path. */
+export async function readTable(file, declarations = {}) {
+  const files = typeof file === 'string' || file instanceof Uint8Array ? { data: file } : file;
+  const data = await DataSet.open(
+    Object.entries(files).map(([name, content]) => piecesSource(name, [Buffer.from(content)])),
+  );
+  const ledger = new Ledger();
+  const table = await data.read(
+    data.names.filter((name) => !data.nestedType(name)),
+    { ...declarations, ledger },
+  );
+  return Object.assign(table, { warnings: ledger.warnings });
+}
+
+export const readRows = async (file, declarations) => rowsOf(await readTable(file, declarations));
 
 /** Runs a job in this process. The data is rows, a table, or a file's bytes or text. */
 export function run(job, data, { summaries = [], ...execution } = {}) {

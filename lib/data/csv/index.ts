@@ -5,7 +5,7 @@ import type { DataFile, ReadHints } from '../data-file.ts';
 import { detectEncoding } from '../encoding.ts';
 import { type ByteSource, readRange } from '../source.ts';
 import { CellReader, checkDecimalMarks } from './cells.ts';
-import { type CsvLayout, type CsvText, cellText, isBlank, readLayout, readRecords } from './records.ts';
+import { type CsvLayout, type CsvText, isBlank, readLayout, readRecords } from './records.ts';
 
 const TOO_LARGE = 'Write it as Parquet, or in several part files.';
 
@@ -53,7 +53,7 @@ async function readRows(
           `Put in quotes any field that holds ${quote(delimiter === '\t' ? 'a tab' : delimiter)}, remove notes below the table, and check that the file is not cut off.`,
         );
       }
-      for (const [position, reader] of readers) reader.add(cellText(record[position]), rows);
+      for (const [position, reader] of readers) reader.add(record[position].trim(), rows);
       rows++;
     }
   }

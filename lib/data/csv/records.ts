@@ -25,10 +25,13 @@ function parse(text: string, delimiter: string, more: boolean): Papa.ParseResult
   return new Papa.Parser({ delimiter, newline: '\n' }).parse(text, 0, more);
 }
 
-/** A padded cell keeps its quotes when parsed, since they did not open it. */
-export function cellText(cell: string): string {
-  const text = cell.trim();
-  return text.length < cell.length && /^".*"$/s.test(text) ? text.slice(1, -1).replaceAll('""', '"').trim() : text;
+/** The text without the padding before an opening quotation mark, behind which the parser would not see the mark. */
+function unpadQuotes(text: string, delimiter: string): string {
+  const own = `\\u${delimiter.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  const [start, pad] = [`(^|[\\n${own}])`, `[^\\S\\n${own}]`];
+  if (!new RegExp(`${start}${pad}+"`).test(text)) return text;
+  // Every quoted field is matched whole, so that nothing inside one is touched.
+  return text.replace(new RegExp(`${start}${pad}*((?:"[^"]*(?:"|$))+)`, 'g'), '$1$2');
 }
 
 export function isBlank(cell: string): boolean {
@@ -40,6 +43,7 @@ export async function* readRecords({ name, bytes, encoding }: CsvText, delimiter
   let rest = '';
   let done = 0;
   const take = (more: boolean) => {
+    rest = unpadQuotes(rest, delimiter);
     const { data, errors, meta } = parse(rest, delimiter, more);
     // An error in the unfinished last record may be only that its end has not come yet.
     const bad =
@@ -86,7 +90,7 @@ export async function readLayout({ name, bytes, encoding }: CsvText): Promise<Cs
   }
   const declared = /^"?sep=(.)"?\n/i.exec(start)?.[1];
   const readings = (declared ? [declared] : DELIMITERS).map((delimiter) => {
-    const records = parse(start, delimiter, more).data.slice(0, 200);
+    const records = parse(unpadQuotes(start, delimiter), delimiter, more).data.slice(0, 200);
     const filled = records.filter((record) => !record.every(isBlank));
     const [width, agreeing] = mode(filled.map((record) => record.length));
     // Spreadsheets pad a title with delimiters, so a header is known by having most of its cells filled.
@@ -109,7 +113,7 @@ export async function readLayout({ name, bytes, encoding }: CsvText): Promise<Cs
       delimiter,
       skipped,
       titles,
-      header: records[skipped]?.map(cellText) ?? [],
+      header: records[skipped]?.map((cell) => cell.trim()) ?? [],
       merit: fits ? agreeing / filled.length - titles / 100 + width / 1e6 : 0,
     };
   });

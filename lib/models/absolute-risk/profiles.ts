@@ -107,7 +107,10 @@ export function profileRisks(
     risks: profiles.map((profile) => {
       const p = risk(profile, estimate);
       const spread = (1 - p) * deltaStdError(profile.x, covariance);
-      const limits = { confLow: p * Math.exp(-z * spread), confHigh: Math.min(1, p * Math.exp(z * spread)) };
+      // On the log scale, where a risk that rounds to zero still has its limits.
+      const eta = dot(profile.x, estimate) + profile.offset;
+      const logRisk = Math.min(eta, 0) - Math.log1p(Math.exp(-Math.abs(eta)));
+      const limits = { confLow: Math.exp(logRisk - z * spread), confHigh: Math.exp(Math.min(0, logRisk + z * spread)) };
       return {
         profile: profile.name,
         estimate: p,

@@ -24,14 +24,14 @@ export interface Design {
   offset?: Float64Array;
 }
 
-export function buildDesign(heap: Heap, formula: Formula, table: Table, ledger: Ledger, absorbed = false): Design {
-  return codedDesign(heap, codeFormula(formula, observedLevels(formula, table, ledger), absorbed), table, absorbed);
+export function buildDesign(heap: Heap, formula: Formula, table: Table, ledger: Ledger): Design {
+  return codedDesign(heap, codeFormula(formula, observedLevels(formula, table, ledger)), table);
 }
 
-export function codedDesign(heap: Heap, coding: Coding, table: Table, absorbed = false): Design {
+export function codedDesign(heap: Heap, coding: Coding, table: Table): Design {
   const { formula, names, columns } = coding;
   const x = modelMatrix(heap, coding, table);
-  const intercept = absorbed ? 'absorbed' : columns[0]?.parts.length === 0 ? 'first' : 'none';
+  const intercept = columns[0]?.parts.length === 0 ? 'first' : 'none';
   const basis = condition(heap, x, { names, key: formula.key, intercept });
   return { coding, x, basis, offset: modelOffset(heap, formula, table) };
 }

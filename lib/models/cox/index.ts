@@ -8,9 +8,8 @@ import { type Rows, times, total } from '../../inference/linear.ts';
 import { findRoot, requireRoot } from '../../inference/newton.ts';
 import { refit } from '../../inference/refit.ts';
 import { breadOf, modelStdErrorsOf } from '../../inference/sandwich.ts';
-import { rescale } from '../../kernels/columns.ts';
 import { formulaCounts } from '../common/counts.ts';
-import { buildDesign, factorsOf, warnIfSparse } from '../common/design.ts';
+import { factorsOf, warnIfSparse } from '../common/design.ts';
 import { columnName, except, formula, named } from '../common/schema.ts';
 import {
   type Clusters,
@@ -22,6 +21,7 @@ import {
   withoutZeros,
 } from '../common/units.ts';
 import type { Model } from '../model.ts';
+import { coxDesign } from './design.ts';
 import { type CoxRows, PartialLikelihood } from './partial-likelihood.ts';
 import { keepFollowed, readRiskSets } from './risk-sets.ts';
 
@@ -62,8 +62,8 @@ export const cox: Model<Spec, State, undefined> = {
     const survival = survivalResponse(parsed, table, ledger);
     const { event } = survival;
     const riskSets = readRiskSets(parsed, table, survival);
-    const { coding, x, basis, offset } = buildDesign(heap, parsed, table, ledger, true);
-    if (offset) rescale(heap, offset, total(offset) / x.rows, 1);
+    const { coding, x, basis, offset } = coxDesign(heap, parsed, table, ledger);
+
     const weights =
       spec.weights === undefined ? heap.f64(x.rows).fill(1) : heap.copy(readWeights(table, spec.weights, 'weights'));
     ledger.count('events', total(event));

@@ -3,7 +3,7 @@ import { quote } from '../../errors.ts';
 import { INTERCEPT } from '../../formula/model-matrix.ts';
 import { oneAtATime } from '../../inference/bootstrap.ts';
 import { type Anchor, anchorAt, findNearbyRoot } from '../../inference/broyden.ts';
-import { times } from '../../inference/linear.ts';
+import { times, type Vector } from '../../inference/linear.ts';
 import { findRoot } from '../../inference/newton.ts';
 import { breadOf, modelStdErrorsOf } from '../../inference/sandwich.ts';
 import { factorsOf } from '../common/design.ts';
@@ -22,6 +22,9 @@ interface State {
   /** The number of θ. */
   effects: number;
 }
+
+/** The published equations have other roots, far off. One this many standard errors away counts as a failed replicate. */
+const STRAY = 10;
 
 function methodOf({ type, estimator }: Spec, anyMissing: boolean): Method {
   if (estimator === 'mle' || (estimator === 'complete-case' && type === 'subtype-logistic')) return 'likelihood';
@@ -106,18 +109,25 @@ export const subtypeModel: Model<Spec, State, SubtypeNotes> = {
     // The parameters are triangular, with ξ first, so θ depends only on the last of them.
     const onlyBaseline = (direction: Float64Array) =>
       direction.every((value, j) => j < scale.length - effects || Math.abs(value) < 1e-5 * scale[j]);
+    // A resample may lose every case of a rare subtype. Its ξ is then −∞, and θ is none the worse.
+    const byNewton = () => {
+      const outcome = findRoot(equations, anchor.estimate);
+      return outcome.found || (outcome.reason === 'diverged' && onlyBaseline(outcome.direction))
+        ? outcome.estimate
+        : undefined;
+    };
+    const isStray = (root: Vector) =>
+      rows.method === 'published' &&
+      root.some(
+        (value, j) => j >= scale.length - effects && Math.abs(value - anchor.estimate[j]) > STRAY * anchor.spread[j],
+      );
     return oneAtATime((random) => {
       for (const group of rows.riskSets
         ? [counts]
         : [counts.subarray(0, rows.controls), counts.subarray(rows.controls)])
         random.multinomial(group);
-      const near = findNearbyRoot(anchor, equations.score);
-      if (near) return times(toTheta, near);
-      // A resample may lose every case of a rare subtype. Its ξ is then −∞, and θ is none the worse.
-      const outcome = findRoot(equations, anchor.estimate);
-      return outcome.found || (outcome.reason === 'diverged' && onlyBaseline(outcome.direction))
-        ? times(toTheta, outcome.estimate)
-        : undefined;
+      const root = findNearbyRoot(anchor, equations.score) ?? byNewton();
+      return root && !isStray(root) ? times(toTheta, root) : undefined;
     });
   },
 
