@@ -110,5 +110,5 @@ function declare(column: Column, levels: string[], { name, place, ledger }: Reco
         `${quote(text)} in ${quote(name)} is read as the level ${quote(levels[alike[0]])}.`,
       );
   }
-  return mapLevels(factor, targets, levels, true);
+  return { ...mapLevels(factor, targets, levels, true), fromJob: true };
 }

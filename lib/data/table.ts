@@ -13,6 +13,8 @@ export interface FactorColumn {
   levels: string[];
   /** The job or the file chose this order. Otherwise the levels are sorted. */
   declared: boolean;
+  /** It was the job. A file's dictionary may only be in the order in which its writer met the values. */
+  fromJob?: true;
   /** Why it may be a misread column of numbers. It can still name sets or clusters, but is refused as a covariate. */
   doubt?: InputError;
 }

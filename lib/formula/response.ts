@@ -6,7 +6,7 @@ import { evaluate, numbers } from './evaluate.ts';
 import type { Formula } from './formula.ts';
 import { columnsIn, deparse, type Expression } from './syntax.ts';
 
-const PLAINLY_THE_EVENT = /^(1|y|yes|t|true)$/i;
+const PLAINLY_THE_EVENT = /^(1|y|yes|t|true|cases?|event)$/i;
 
 /** An outcome or indicator as 0 and 1: from 0/1, a boolean, or a two-level factor whose second level is the event. */
 export function indicator(value: Column, label: string, ledger: Ledger): Float64Array {
@@ -15,10 +15,10 @@ export function indicator(value: Column, label: string, ledger: Ledger): Float64
   } else {
     const levels = value.levels.length === 2 ? value.levels : usedLevels(value);
     if (levels.length === 2) {
-      if (!value.declared && !PLAINLY_THE_EVENT.test(levels[1])) {
+      if (!value.fromJob && !PLAINLY_THE_EVENT.test(levels[1])) {
         ledger.warn(
           'event-level',
-          `${quote(levels[1])} is taken as the event of ${quote(label)} because it sorts after ${quote(levels[0])}. If that is the wrong way round, so is every estimate: list the levels under "factors", the event second.`,
+          `${quote(levels[1])} is taken as the event of ${quote(label)} because it ${value.declared ? 'is stored' : 'sorts'} after ${quote(levels[0])}. If that is the wrong way round, so is every estimate: list the levels under "factors", the event second.`,
         );
       }
       return Float64Array.from(onLevels(value, levels).codes, (code) => (code < 0 ? Number.NaN : code));

@@ -28,6 +28,7 @@ export async function openParquet(source: ByteSource): Promise<DataFile> {
   const { children } = parquetSchema(metadata);
   checkLimit('The number of columns', children.length, LIMITS.columns, 'Write only the columns that the job needs.');
   for (const element of metadata.schema) {
+    if (typeof element.name !== 'string') throw new RangeError('a column has no name');
     // Some writers give only the newer annotation, which the decoder does not look at for these two.
     const logical = element.logical_type;
     if (logical?.type === 'DECIMAL') Object.assign(element, { converted_type: 'DECIMAL', scale: logical.scale });

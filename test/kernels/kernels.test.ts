@@ -1,0 +1,110 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { expit } from '../../lib/inference/distributions.ts';
+import { dot, total } from '../../lib/inference/linear.ts';
+import { Random } from '../../lib/inference/random.ts';
+import { columnsOf, crossProduct, crossVector, expInPlace, logInPlace, multiply } from '../../lib/kernels/columns.ts';
+import { Heap } from '../../lib/kernels/heap.ts';
+import { logisticPass } from '../../lib/kernels/logistic.ts';
+import { replicateScorer } from '../../lib/kernels/replicates.ts';
+import { expectNear } from '../support/expect.ts';
+
+const heap = Heap.create();
+
+/** Checks a property on shapes on both sides of every unrolled width and tile. */
+function forShapes(check) {
+  const property = fc.property(fc.integer({ min: 1, max: 600 }), fc.integer({ min: 1, max: 11 }), (n, p) => {
+    const random = new Random('kernels', n, p);
+    const draw = (length, next = random.normal) => Float64Array.from({ length }, () => next());
+    const columns = Array.from({ length: p }, () => draw(n));
+    const [y, weights] = [draw(n, () => Number(random.uniform() < 0.4)), draw(n, () => random.uniform())];
+    const rows = {
+      x: columnsOf(heap, n, columns),
+      y: heap.copy(y),
+      weights: heap.copy(weights),
+      offset: heap.copy(draw(n)),
+    };
+    const eta = (beta) => rows.offset.map((offset, i) => offset + total(columns.map((own, j) => own[i] * beta[j])));
+    check({ ...rows, rows, columns, eta, beta: draw(p), counts: random.multinomial(heap.i32(n)) });
+  });
+  fc.assert(property, { seed: 1, numRuns: 60 });
+}
+
+const weightedProducts = (columns, w) =>
+  columns.flatMap((a) =>
+    columns.map((b) =>
+      dot(
+        a.map((value, i) => value * w[i]),
+        b,
+      ),
+    ),
+  );
+
+test("exp and log agree with the platform's to a few units in the last place, over their whole range", () => {
+  const xs = Array.from({ length: 20_001 }, (_, k) => (k - 10_000) * 0.0707);
+  const powers = xs.map(Math.exp);
+  expectNear(expInPlace(heap, heap.copy(xs)), powers, 1e-15, powers);
+  const logs = powers.map(Math.log);
+  expectNear(
+    logInPlace(heap, heap.copy(powers)),
+    logs,
+    1e-15,
+    logs.map((value) => value || 1),
+  );
+});
+
+test('the products are the sums that they stand for', () => {
+  forShapes(({ x, columns, weights, offset, beta, eta }) => {
+    expectNear(multiply(heap, x, beta, heap.f64(x.rows), offset), eta(beta), 1e-13);
+    expectNear(
+      crossVector(heap, x, weights),
+      columns.map((own) => dot(own, weights)),
+      1e-11,
+    );
+    for (const other of [x, { ...x }])
+      expectNear(crossProduct(heap, x, other, weights).to1DArray(), weightedProducts(columns, weights), 1e-11);
+  });
+});
+
+test('a logistic pass gives the log likelihood, the score and the information', () => {
+  forShapes(({ rows, y, weights, columns, beta, eta, counts }) => {
+    const [linear, w] = [eta(beta), weights.map((weight, i) => weight * counts[i])];
+    const p = linear.map(expit);
+    const { logLikelihood, score, information } = logisticPass(heap, rows, beta, counts);
+    expect(logLikelihood).toBeCloseTo(
+      dot(
+        w,
+        linear.map((value, i) => y[i] * value - Math.log1p(Math.exp(value))),
+      ),
+      9,
+    );
+    expectNear(
+      score,
+      columns.map((own) =>
+        dot(
+          own,
+          w.map((value, i) => value * (y[i] - p[i])),
+        ),
+      ),
+      1e-11,
+    );
+    expectNear(
+      information.to1DArray(),
+      weightedProducts(
+        columns,
+        w.map((value, i) => value * p[i] * (1 - p[i])),
+      ),
+      1e-11,
+    );
+  });
+});
+
+test("a replicate's score in single precision is near the exact one, and the same in any company", () => {
+  forShapes(({ rows, x, beta, counts }) => {
+    const scores = replicateScorer(heap, rows, beta, 3);
+    const moved = beta.map((value) => value + 0.1);
+    const [alone] = scores([counts], [moved]);
+    expectNear(alone, logisticPass(heap, rows, moved, counts).score, 2e-6 * Math.sqrt(x.rows));
+    expect(scores([counts, counts, counts], [beta, beta, moved])[2]).toEqual(alone);
+  });
+});
