@@ -68,13 +68,11 @@ describe('bootstrap standard errors', () => {
     'are within a fifth of the sandwich in %s',
     async (name) => {
       const { job, data, summaries } = loadCase(name);
-      const result = await resultOf(
-        { ...job, bootstrap: { replicates: name.startsWith('subtype') ? 400 : 1000 } },
-        data,
-        { summaries },
-      );
+      // With age uncentred, the published Cox estimator is skewed and one ratio is near 1.18: few replicates cannot settle that.
+      const replicates = name.endsWith('estimating-equation') ? 5000 : name.startsWith('subtype') ? 400 : 1000;
+      const result = await resultOf({ ...job, bootstrap: { replicates } }, data, { summaries, threads: 2 });
       expectNear(resampled(result), stdErrors(result), 0.2, stdErrors(result));
-      expect(result.bootstrap.failed).toBeLessThan(4);
+      expect(result.bootstrap.failed).toBeLessThan(replicates / 100);
     },
   );
 

@@ -126,11 +126,11 @@ describe('empty subtypes', () => {
   const corner = ({ t1, t2 }) => t1 === 2 && t2 === 3;
 
   test.each([LOGISTIC, COX])('fit in a $type of 72, a third of them without a case', async (model) => {
-    const rows = draw(1, { rows: 460, levels: [2, 3, 2, 2, 3], missing: 0.12 });
+    const rows = draw(1, { rows: 400, levels: [2, 3, 2, 2, 3], missing: 0.12 });
     const result = await resultOf({ ...model, traits: names('t', 5) }, rows);
     expect(result.subtypes).toHaveLength(72);
     expect(result.subtypes.filter(({ cases }) => cases === 0).length).toBeGreaterThanOrEqual(20);
-    expect([result.rows.used, Math.max(...stdErrors(result)) < 1]).toEqual([460, true]);
+    expect([result.rows.used, Math.max(...stdErrors(result)) < 1]).toEqual([400, true]);
   });
 
   test.each(VARIANTS)(

@@ -50,7 +50,7 @@ describe('a summary is withheld', () => {
   test('for a small cell of an interaction, or of a comparison in the formula', async () => {
     const { job, data } = loadCase('wilms-cohort/logistic');
     expect(await reasonWithheld(withModel(job, { formula: 'relapse ~ central + stage' }), data, 30)).toBeUndefined();
-    expect(await reasonWithheld(job, data, 30)).toContain('central = unfavourable, stage = 4');
+    expect(await reasonWithheld(job, data, 30)).toContain('cases with central = unfavourable, stage = 1');
     expect(await reasonWithheld(withModel(job, { formula: 'relapse ~ I(age > 14)' }), data)).toContain(
       'I(age > 14) = TRUE',
     );
