@@ -1,5 +1,4 @@
-// Builds dist/: the kernels, the command, the library, the worker and the AWS half. `--types` adds declarations.
-import { execSync } from 'node:child_process';
+// Builds dist/: the kernels, the command, the library, the worker and the AWS half.
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { buildAws } from './build-aws.mjs';
@@ -28,7 +27,4 @@ await build({
 });
 await buildCommand();
 await buildAws();
-if (process.argv.includes('--types')) {
-  execSync('npx tsc -p scripts/tsconfig.types.json', { stdio: ['ignore', process.stderr, process.stderr] });
-}
 writeFileSync('dist/.built', '');

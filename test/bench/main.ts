@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import { againstR } from './against-r.ts';
+import { cost } from './cost.ts';
 import { kernels } from './kernels.ts';
 import { consortium, memory, replicates } from './scaling.ts';
 import { startUp } from './start-up.ts';
@@ -30,6 +31,7 @@ const SECTIONS = {
   consortium,
   'start-up': startUp,
   kernels,
+  cost: () => cost(chosen),
 };
 const unknown = positionals.find((name) => !(name in SECTIONS));
 if (unknown) throw new Error(`There is no section "${unknown}". They are: ${Object.keys(SECTIONS).join(', ')}.`);

@@ -116,7 +116,7 @@ function tests({ tests: all }: Result): Content {
   );
 }
 
-function rowFlow({ rows }: Result): Content {
+function rowFlow({ rows, subtypes }: Result): Content {
   const { read, used } = rows;
   const counts = Object.entries(rows.counts).map(([label, count]) => `${label} ${formatCount(count)}`);
   const missing = Object.entries(rows.missing).filter(([, count]) => count > 0);
@@ -137,6 +137,7 @@ function rowFlow({ rows }: Result): Content {
               html`<meter value="${count / read}"></meter> ${((100 * count) / read).toFixed(1)}%`,
             ]),
           ),
+      subtypes && note('A trait also counts as missing in everyone who is not a case.'),
     )
   );
 }

@@ -26,7 +26,7 @@ meter { width: 6rem; }
 .flow li { border: 1px solid var(--line); border-radius: 4px; padding: .3rem .7rem; margin: .3rem 0; }
 .flow .out { margin-left: 2rem; border-style: dashed; color: var(--soft); }
 .forest { margin: .5rem 0; font-size: .9rem; }
-.row { display: grid; grid-template-columns: 28% 1fr 12.5rem; column-gap: .6rem; }
+.row { display: grid; grid-template-columns: 34% 1fr 14em; column-gap: .6rem; }
 .row span { align-self: center; }
 .row svg { width: 100%; height: 0; min-height: max(100%, 1.6rem); overflow: visible; }
 .row.axis svg { min-height: 2.4rem; }
@@ -42,6 +42,7 @@ svg circle { fill: var(--main); }
 @media (max-width: 40rem) {
   body { font-size: 14px; }
   th, td { padding: .25rem .3rem; }
+  td { white-space: normal; overflow-wrap: normal; }
   meter { display: none; }
   .row { grid-template-columns: 1fr auto; margin-top: .2rem; }
   .row svg { grid-area: 2 / 1 / 3 / 3; min-height: 1.2rem; }
@@ -50,6 +51,7 @@ svg circle { fill: var(--main); }
   body { font-size: 10pt; max-width: none; padding: 0; }
   .scroll { overflow: visible; }
   .warnings { print-color-adjust: exact; }
+  .forest { font-size: 9pt; break-inside: avoid; }
 }
 @page { margin: 18mm; }
 `;

@@ -1,0 +1,65 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { checkJob } from '../lib/job/job.ts';
+import { checkSummary } from '../lib/sharing/read-summary.ts';
+import { lacuna, ROOT, scratch } from './support/files.ts';
+
+const read = (path) => readFileSync(join(ROOT, path), 'utf8');
+const filesIn = (folder, ending) =>
+  readdirSync(join(ROOT, folder), { recursive: true }).flatMap((file) =>
+    file.endsWith(ending) ? [`${folder}/${file}`] : [],
+  );
+const blocks = (page, language) =>
+  [...read(page).matchAll(new RegExp(`\`\`\`${language}\\n(.*?)\`\`\``, 'gs'))].map(([, text]) => text);
+const PAGES = filesIn('docs', '.md');
+
+describe('the manual', () => {
+  test('has no broken link, and the README lists every page', () => {
+    for (const page of ['README.md', 'examples/README.md', ...PAGES]) {
+      for (const [link, path, anchor] of read(page).matchAll(/\]\(([^)#]*)(?:#([^)]+))?\)/g)) {
+        const target = path ? join(dirname(page), path) : page;
+        expect(existsSync(join(ROOT, target)), `${page} ${link}`).toBe(true);
+        if (anchor) expect(read(target)).toMatch(new RegExp(`^#+ ${anchor.replaceAll('-', '.')}$`, 'im'));
+      }
+    }
+    for (const page of PAGES) expect(read('README.md')).toContain(`(${page})`);
+  });
+
+  test('shows only valid jobs and summaries', () => {
+    const shown = ['README.md', ...PAGES].flatMap((page) => blocks(page, 'json')).map((text) => JSON.parse(text));
+    expect(shown.length).toBeGreaterThan(10);
+    for (const value of shown)
+      expect(() => (value.format ? checkSummary(value, 'shown') : checkJob(value))).not.toThrow();
+  });
+
+  test.each(PAGES.filter((page) => blocks(page, 'console').length > 0))(
+    'prints in %s what the commands print',
+    async (page) => {
+      const cwd = scratch();
+      for (const step of blocks(page, 'console')
+        .join('')
+        .split(/^\$ lacuna /m)
+        .slice(1)) {
+        const [line, ...output] = step.split('\n');
+        expect((await lacuna(line.split(' '), { cwd })).stdout).toBe(output.join('\n'));
+      }
+    },
+  );
+
+  test('quotes the chaining examples as they are', () => {
+    expect(blocks('docs/chaining.md', 'ts')).toEqual(filesIn('examples/chaining', '.ts').map(read));
+  });
+
+  test('lists every warning', () => {
+    const codes = filesIn('lib', '.ts').flatMap((file) =>
+      [...read(file).matchAll(/warn\(\s*'([\w-]+)'/g)].map(([, code]) => code),
+    );
+    const listed = [
+      ...read('docs/results.md')
+        .split('## Warnings')[1]
+        .matchAll(/`([\w-]+)`/g),
+    ].map(([, code]) => code);
+    expect(new Set(listed)).toEqual(new Set(codes));
+  });
+});
