@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Random } from '../../lib/inference/random.ts';
+import { FOUR_SUBTYPES, missingWithCovariate, subtypeCoxStudy } from '../../lib/simulation/subtypes.ts';
 import { names, subtypeData } from '../bench/data.ts';
 import { expectNear, expectRefusal, expectSameFit } from '../support/expect.ts';
 import { loadCase } from '../support/files.ts';
@@ -159,6 +160,16 @@ test.each(VARIANTS)(
     return expectRefusal(resultOf(model, rows), 'separation', 'x2:t12');
   },
 );
+
+// In these studies the Jacobian is almost singular at zero, and Newton from there runs off to infinity.
+test.each([90, 189, 261])('a finite root is not taken for separation: study %i', async (study) => {
+  const random = new Random('validation', '40,000 people, logit P(missing) = x − 1', study);
+  const { job, table, truth } = subtypeCoxStudy(random, 40_000, { ...FOUR_SUBTYPES, missing: missingWithCovariate });
+  for (const { term, estimate, stdError } of (await resultOf(job, table)).coefficients) {
+    expect(stdError).toBeLessThan(0.1);
+    expect(Math.abs(estimate - truth[term])).toBeLessThan(3 * stdError);
+  }
+});
 
 test('a trait on a non-case is ignored, with a warning', async () => {
   const rows = draw(4, { missing: 0.2 });

@@ -121,8 +121,8 @@ async function beside(report, title, design, paper) {
 }
 
 /** Where no figure can be matched, the estimators named must have small bias and right coverage. */
-async function against(report, title, rows, design, sound) {
-  const runs = await repeat(title, 500, (random) => subtypeCoxStudy(random, rows, design), ESTIMATORS);
+async function against(report, title, rows, design, sound, studies = 500) {
+  const runs = await repeat(title, studies, (random) => subtypeCoxStudy(random, rows, design), ESTIMATORS);
   for (const estimator of Object.keys(ESTIMATORS)) {
     for (const term of Object.keys(runs.truth))
       (sound.includes(estimator) ? soundRow : plainRow)(report, runs, estimator, term, 0.4);
@@ -155,9 +155,14 @@ export async function subtypeCox(report) {
     ['expected-score'],
   );
   for (const rows of [5000, 10_000]) {
-    await against(report, `64 subtypes, ${rows} people`, rows, sixtyFourSubtypes(new Random('baselines')), [
-      'estimating-equation',
-      'expected-score',
-    ]);
+    // With so few cases a subtype the coverage is nearer its bound, and 500 studies would measure it only to ±0.01.
+    await against(
+      report,
+      `64 subtypes, ${rows} people`,
+      rows,
+      sixtyFourSubtypes(new Random('baselines')),
+      ['estimating-equation', 'expected-score'],
+      2000,
+    );
   }
 }

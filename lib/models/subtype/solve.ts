@@ -3,7 +3,7 @@ import { plural, quoteAll } from '../../errors.ts';
 import { anchorAt, findNearbyRoot } from '../../inference/broyden.ts';
 import type { Basis } from '../../inference/conditioning.ts';
 import { largest, Span, times, total, type Vector } from '../../inference/linear.ts';
-import { findRoot, type NoRoot, type Root, requireRoot } from '../../inference/newton.ts';
+import { estimateOf, findRoot, type NoRoot, type Root, requireRoot } from '../../inference/newton.ts';
 import { allocateColumns, column } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
 import { ComparisonEquations } from './comparison.ts';
@@ -73,8 +73,8 @@ function blame({ stage, basis }: SubtypeProblem, { coordinates }: SubtypeRows, d
 const THINNING = 8;
 
 /** For a large likelihood: Newton on a subsample, then its Jacobian on all the rows, so that one exact pass ends it. */
-function warmStart(equations: SubtypeEquations, rows: SubtypeRows, start: Vector): Vector {
-  if (!(equations instanceof SubtypeLikelihood) || rows.u.rows < Math.max(2 ** 15, 400 * start.length)) return start;
+function warmStart(equations: SubtypeLikelihood, rows: SubtypeRows, start: Vector): Vector {
+  if (rows.u.rows < Math.max(2 ** 15, 400 * start.length)) return start;
   equations.thinning = THINNING;
   const rough = findRoot(equations, start, 0.1);
   equations.thinning = 1;
@@ -84,6 +84,8 @@ function warmStart(equations: SubtypeEquations, rows: SubtypeRows, start: Vector
 }
 
 const EM_STEPS = 40;
+/** Newton takes over when EM's steps are this short. */
+const NEAR = 0.25;
 /** A subtype with less than this of a case has none. */
 const VANISHED = 1e-5;
 
@@ -93,16 +95,25 @@ function baselineIsSeen({ baseline }: SecondStage, complete: Vector): boolean {
   return baseline.every(({ values }) => span.add(values.filter((_, y) => complete[y] > 0)));
 }
 
+/**
+ * With many traits missing the Jacobian can be almost singular far from the root, and Newton may then be drawn to
+ * ξ = −∞ although a finite root exists. EM never is. So it leads the way where no objective holds Newton back, and
+ * has the last word on whether the root is infinite.
+ */
 function search(equations: SubtypeEquations, rows: SubtypeRows, start: Vector, delicate: boolean): Root | NoRoot {
-  const direct = delicate ? undefined : findRoot(equations, warmStart(equations, rows, start));
-  if (direct && (direct.found || direct.reason === 'diverged')) return direct;
-  // Newton may be drawn to ξ = −∞ even where a finite root exists. EM never is, so it goes first.
-  const em = findRoot(
-    { scale: equations.scale, evaluate: (gamma) => equations.evaluate(gamma, true) },
-    start,
-    1e-3,
-    EM_STEPS,
-  );
+  const byEm = (tolerance: number) =>
+    findRoot(
+      { scale: equations.scale, evaluate: (gamma) => equations.evaluate(gamma, true) },
+      start,
+      tolerance,
+      EM_STEPS,
+    );
+  if (!delicate) {
+    const near = equations instanceof SubtypeLikelihood ? warmStart(equations, rows, start) : estimateOf(byEm(NEAR));
+    const quick = near && findRoot(equations, near);
+    if (quick?.found) return quick;
+  }
+  const em = byEm(1e-3);
   const outcome = findRoot(equations, em.estimate);
   return !outcome.found && !em.found && em.reason === 'diverged' && outcome.reason === 'unidentified' ? em : outcome;
 }
