@@ -141,6 +141,18 @@ export function fitGmm({ moments, covariance, start, weighting, blame }: GmmProb
   };
 }
 
+/** As `minimise`, from a start that is near the minimum. It needs Γ only there, and no second derivative. */
+export function minimiseNearby(moments: Moments, precision: Precision, start: Vector): Vector | undefined {
+  const { variance, identified } = efficientAt(moments, precision, start);
+  const score = (point: Vector) => {
+    const { values, pullBack } = moments.evaluate(point);
+    return pullBack(asVector(precision.solve(asColumn(values)).neg()));
+  };
+  const anchor = anchorAt({ estimate: start, inverse: () => variance });
+  const near = identified ? findNearbyRoot(anchor, score, SETTLED) : undefined;
+  return near ?? estimateOf(minimise(moments, precision, start));
+}
+
 /**
  * Call it while `moments` are the original sample's; it returns a function that refits them once they are a resample's.
  * A replicate keeps the original Ω, subtracts the original U(β̂), and minimises once. Iterating afresh lets a single

@@ -5,7 +5,7 @@ import { readFormula } from '../../formula/formula.ts';
 import { INTERCEPT } from '../../formula/model-matrix.ts';
 import { oneAtATime } from '../../inference/bootstrap.ts';
 import { type Basis, termsAlong } from '../../inference/conditioning.ts';
-import { efficientAt, fitGmm, type GmmFit, gmmRefitter, minimise } from '../../inference/gmm.ts';
+import { efficientAt, fitGmm, type GmmFit, gmmRefitter, minimiseNearby } from '../../inference/gmm.ts';
 import {
   congruence,
   covarianceRoot,
@@ -100,14 +100,14 @@ function leaveOut(
   if (kept.length < start.length) return {};
   const rest = moments.without(k);
   const precision = precisionOf(full.omega.selection(kept, kept));
-  const root = minimise(rest, precision, start);
-  const fit = root.found ? efficientAt(rest, precision, root.estimate) : undefined;
+  const root = minimiseNearby(rest, precision, start);
+  const fit = root && efficientAt(rest, precision, root);
   if (!fit?.identified) return {};
   const df = precision.rank - start.length;
   const { statistic = 0, df: fullDf = 0 } = full.tests[0] ?? {};
   const variance = congruence(new Matrix(basis.transform), fit.variance).diag();
   return {
-    estimates: { terms: basis.names, estimate: times(basis.transform, root.estimate), variance },
+    estimates: { terms: basis.names, estimate: times(basis.transform, fit.beta), variance },
     test: df > 0 ? chiSquare(fit.statistic, df) : undefined,
     disagreement: fullDf > df ? chiSquare(Math.max(statistic - fit.statistic, 0), fullDf - df) : undefined,
   };
