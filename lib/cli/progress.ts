@@ -10,7 +10,7 @@ export function progressBar(): (done: number) => void {
   return (done) => {
     began ??= performance.now();
     if (!bar && done < 1 && performance.now() - began > PATIENCE_MS) {
-      const format = 'Resampling {bar} {percentage}%, {eta_formatted} left';
+      const format = 'Standard errors {bar} {percentage}%, {eta_formatted} left';
       bar = new SingleBar(
         { format, clearOnComplete: true, noTTYOutput: true, notTTYSchedule: 5000, etaBuffer: 100, linewrap: true },
         Presets.shades_classic,

@@ -26,8 +26,8 @@ let spare: WeakRef<WebAssembly.Memory> | undefined;
 
 /**
  * One analysis's memory, shared by its threads, with the kernels that work on it. Its arrays are ordinary typed
- * arrays whose `byteOffset` is their address, and they reach a worker without a copy. Nothing is freed before
- * `release`, so allocate when setting up and never inside a pass or a replicate.
+ * arrays whose `byteOffset` is their address, and they reach a worker without a copy. Nothing is freed but by
+ * `borrow` and `release`, so allocate when setting up and never inside a pass or a replicate.
  */
 export class Heap {
   /** Called with the size that the heap is about to reach. It throws if the machine cannot afford that. */
@@ -95,6 +95,16 @@ export class Heap {
     const array = this.f64(values.length);
     array.set(values);
     return array;
+  }
+
+  /** Runs `work`, then frees what it allocated, so its result must hold no such array. Not for use beside other threads. */
+  borrow<T>(work: () => T): T {
+    const [from, { scratchSpace }] = [this.bytes, this];
+    const result = work();
+    new Uint8Array(this.buffer(this.bytes), from, this.bytes - from).fill(0);
+    Atomics.store(this.top, 0, from / LINE);
+    this.scratchSpace = scratchSpace;
+    return result;
   }
 
   /** This thread's working space for one kernel call. The next call overwrites it. */

@@ -82,7 +82,7 @@ export const cox: Model<Spec, State, undefined> = {
     const fit = () => {
       const { transform } = basis;
       const root = requireRoot(
-        findRoot(new PartialLikelihood(heap, rows), new Float64Array(x.cols)),
+        heap.borrow(() => findRoot(new PartialLikelihood(heap, rows), new Float64Array(x.cols))),
         'the model',
         (direction) => termsAlong(basis, direction),
       );

@@ -4,7 +4,7 @@ import type { Formula } from '../../formula/formula.ts';
 import { type Coding, codeFormula, modelMatrix, observedLevels } from '../../formula/model-matrix.ts';
 import { outcomeColumns } from '../../formula/response.ts';
 import { columnsIn } from '../../formula/syntax.ts';
-import { type Columns, columnRange } from '../../kernels/columns.ts';
+import { allocateColumns, type Columns, column, columnRange, rowRange } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
 import { codedDesign, factorsOf } from '../common/design.ts';
 import type { MatchedDesign } from './design.ts';
@@ -30,21 +30,35 @@ function codingOf(formula: Formula, { table, ledger }: AuxiliaryInputs): Coding 
   return codeFormula(formula, observedLevels(formula, table, ledger));
 }
 
-/** Which columns of a design read any of `names`, and what they gain on going from one table to each of the others. */
+/** Rows altered at a time, so that no altered copy of the table is held. */
+const SLICE = 2 ** 14;
+
+/** Which columns of a design read any of `names`, and what they gain from each way of altering the rows. */
 function differences(
   heap: Heap,
   coding: Coding,
   names: readonly string[],
   base: Table,
-  others: Table[],
+  others: ((slice: Table, rows: Int32Array) => Table)[],
 ): { which: number[]; gains: Columns[] } {
   const which = coding.columns.flatMap(({ parts }, j) =>
     parts.some(({ variable }) => columnsIn(variable.expression).some((name) => names.includes(name))) ? [j] : [],
   );
   const part = { ...coding, columns: which.map((j) => coding.columns[j]) };
-  const { data: before } = modelMatrix(heap, part, base);
-  const gains = others.map((table) => modelMatrix(heap, part, table));
-  for (const { data } of gains) for (let k = 0; k < data.length; k++) data[k] -= before[k];
+  const gains = others.map(() => allocateColumns(heap, base.rows, which.length));
+  const space = allocateColumns(heap, Math.min(base.rows, SLICE), which.length);
+  for (let from = 0; from < base.rows; from += SLICE) {
+    const rows = rowMap(Math.min(SLICE, base.rows - from), (i) => from + i);
+    const slice = takeRows(base, rows);
+    const before = modelMatrix(heap, part, slice, rowRange(space, 0, rows.length));
+    for (const [k, alter] of others.entries()) {
+      const after = modelMatrix(heap, part, alter(slice, rows), rowRange(gains[k], from, from + rows.length));
+      for (let j = 0; j < which.length; j++) {
+        const [gain, own] = [column(after, j), column(before, j)];
+        for (let i = 0; i < gain.length; i++) gain[i] -= own[i];
+      }
+    }
+  }
   return { which, gains };
 }
 
@@ -63,14 +77,15 @@ export function missingnessDesign(inputs: AuxiliaryInputs): MatchedDesign['missi
   const { x, basis } = codedDesign(heap, coding, table);
   const outcome = outcomeColumns(disease.formula);
   const example = [y.indexOf(0), y.indexOf(1)];
-  const reversed = withColumns(
-    table,
-    takeRows(
-      table,
-      rowMap(table.rows, (i) => example[1 - y[i]]),
-    ),
-    outcome,
-  );
+  const reversed = (slice: Table, rows: Int32Array) =>
+    withColumns(
+      slice,
+      takeRows(
+        table,
+        rowMap(rows.length, (i) => example[1 - y[rows[i]]]),
+      ),
+      outcome,
+    );
   const { which, gains } = differences(heap, coding, outcome, table, [reversed]);
   return { rows: { x, y: seen, weights: heap.f64(x.rows).fill(1) }, basis, changed: which, reversal: gains[0] };
 }
@@ -90,7 +105,7 @@ export function workingDesign(
     disease,
     incomplete,
     filled,
-    labels.map((_, point) => withColumns(table, at(point))),
+    labels.map((_, point) => (slice: Table) => withColumns(slice, at(point, slice.rows))),
   );
   const support = { observed, labels, varying: which, shifts: gains };
   const coding = codingOf(working, inputs);

@@ -7,8 +7,8 @@ import { checkLimit } from '../../limits.ts';
 /** The values that the working distribution F gives to the incomplete covariates. */
 export interface Support {
   labels: string[];
-  /** The incomplete covariates, with every row set to one support point. */
-  at(point: number): Table;
+  /** The incomplete covariates, in that many rows, all at one support point. */
+  at(point: number, size: number): Table;
   /** Each row's point, or −1 for a row that F is not fitted to. */
   observed: Int32Array;
 }
@@ -62,6 +62,6 @@ export function readSupport(
   return {
     observed,
     labels: example.map((k) => columns.map(([name, own]) => name + valueName(own, k)).join(',')),
-    at: (point) => takeRows(tableOf(rows.length, columns), new Int32Array(table.rows).fill(example[point])),
+    at: (point, size) => takeRows(tableOf(rows.length, columns), new Int32Array(size).fill(example[point])),
   };
 }

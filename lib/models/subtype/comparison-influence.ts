@@ -1,46 +1,66 @@
-import type { Vector } from '../../inference/linear.ts';
+import { concat, type Vector } from '../../inference/linear.ts';
 import { INFLUENCE_ROWS, type Influence } from '../../inference/sandwich.ts';
 import { addCrossVector, allocateColumns, column } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
-import type { ComparisonSets } from './comparison-sets.ts';
+import { type ComparisonSets, RUN } from './comparison-sets.ts';
 import type { SubtypeRows } from './rows.ts';
 import type { Widener } from './widener.ts';
 
-/** What one case leaves for the influence rows. */
-interface CaseRecord {
-  slot: number;
-  /** Its own contribution to the wider equations. */
-  own: Vector;
-  /** 1/T⁰(all), and r(all) of F₀. */
-  overAll: number;
-  meanOfAll: Vector;
-  subtype: Int32Array;
-  hazard: Vector;
-  /** As published, r(C) in the equations of θ. Otherwise ū of each of its subtypes. */
-  mean: Vector;
-}
+/**
+ * What each case adds to the coefficients below. The sets yield the cases backwards in time and these are wanted
+ * forwards, so one run of them is held at a time.
+ */
+class CaseRecords {
+  /**
+   * For a case: 1/T⁰(all) and r(all) of F₀; the number of its subtypes; r(C) in the equations of θ, if as published;
+   * then each subtype with its ρ/T⁰ and ū.
+   */
+  values: Vector = new Float64Array(2 ** 14);
+  private readonly starts = new Int32Array(RUN);
+  private run = -1;
 
-function recordCases(sets: ComparisonSets, widener: Widener, gamma: Vector, baselineWidth: number, published: boolean) {
-  const byRow = new Map<number, CaseRecord>();
-  sets.sweep(gamma, (comparison) => {
-    const { row, slot, all, size, subtype, hazard, mean, u } = comparison;
-    widener.sharesOfAll(comparison);
-    const meanOfAll = widener.overAll().slice(0, baselineWidth);
-    const own = widener.posteriorEquations(comparison, false).slice();
-    const ofSet = widener.setEquations(comparison);
-    for (let j = 0; j < own.length; j++) own[j] -= j < baselineWidth ? meanOfAll[j] : ofSet[j];
-    const kept = published ? ofSet.slice(baselineWidth) : mean.slice(0, size * u.length);
-    byRow.set(row, {
-      slot,
-      own,
-      overAll: 1 / all,
-      meanOfAll,
-      subtype: subtype.slice(0, size),
-      hazard: hazard.slice(0, size),
-      mean: kept,
+  constructor(
+    private readonly rows: SubtypeRows,
+    private readonly widener: Widener,
+    private readonly replay: ReturnType<ComparisonSets['replayer']>,
+    private readonly cases: number,
+  ) {}
+
+  /** Where a case's record starts in `values`. */
+  find(index: number): number {
+    const run = Math.floor(index / RUN);
+    if (run !== this.run) this.load(run);
+    return this.starts[index - run * RUN];
+  }
+
+  private load(run: number): void {
+    const { widener, starts } = this;
+    const { f0, equations } = this.rows.coordinates;
+    let left = Math.min(RUN, this.cases - run * RUN);
+    let at = 0;
+    this.run = run;
+    this.replay(run * RUN, run * RUN + left, (comparison) => {
+      const { all, size, subtype, hazard, mean, u } = comparison;
+      const most = at + 2 + equations[0].length + size * (2 + u.length);
+      if (most > this.values.length) this.values = concat([this.values, new Float64Array(most)]);
+      const { values } = this;
+      starts[--left] = at;
+      widener.sharesOfAll(comparison);
+      const meanOfAll = widener.overAll(1);
+      values[at++] = 1 / all;
+      for (let q = 0; q < f0.cols; q++) values[at++] = meanOfAll[q];
+      values[at++] = size;
+      if (this.rows.method === 'published') {
+        const ofSet = widener.setEquations(comparison);
+        for (let j = f0.cols; j < ofSet.length; j++) values[at++] = ofSet[j];
+      }
+      for (let k = 0; k < size; k++) {
+        values[at++] = subtype[k];
+        values[at++] = hazard[k];
+        for (let p = 0; p < u.length; p++) values[at++] = mean[k * u.length + p];
+      }
     });
-  });
-  return { byRow, inOrder: [...byRow.values()].reverse() };
+  }
 }
 
 /**
@@ -57,12 +77,13 @@ export function comparisonInfluence(
 ): Influence {
   const { f0, f1, equations } = rows.coordinates;
   const { from: entry, to: exit, opens } = sets.riskSets;
-  const { sums } = sets;
+  const { sums, cases } = sets;
   const published = rows.method === 'published';
   const width = rows.u.cols;
-  const { byRow, inOrder } = recordCases(sets, widener, gamma, f0.cols, published);
+  const replay = sets.replayer(gamma);
+  const records = new CaseRecords(rows, widener, replay, cases.length);
   const firstCase = new Int32Array(opens.length + 1);
-  for (const { slot } of inOrder) firstCase[slot + 1]++;
+  for (const row of cases) firstCase[exit[row] + 1]++;
   for (let slot = 0; slot < opens.length; slot++) firstCase[slot + 1] += firstCase[slot];
 
   // By subtype: F₀ and 1, which stay, then the accumulating Σ (ρ/T⁰) F₁ and Σ (ρ/T⁰) r(S).
@@ -83,18 +104,24 @@ export function comparisonInfluence(
       ofAll.fill(0);
     }
     for (let c = firstCase[opening + 1]; c < firstCase[slot + 1]; c++) {
-      const { overAll, meanOfAll, subtype, hazard, mean } = inOrder[c];
+      let at = records.find(c);
+      const { values } = records;
+      const overAll = values[at++];
       ofAll[atOne] += overAll;
-      for (let q = 0; q < f0.cols; q++) ofAll[q] += overAll * meanOfAll[q];
-      for (let k = 0; k < subtype.length; k++) {
-        const y = subtype[k];
+      for (let q = 0; q < f0.cols; q++) ofAll[q] += overAll * values[at++];
+      const subtypes = values[at++];
+      const ofSet = at;
+      if (published) at += width * f1.cols;
+      for (let k = 0; k < subtypes; k++, at += 2 + width) {
+        const y = values[at] | 0;
+        const hazard = values[at + 1];
         for (let q = 0; q < f1.cols; q++) {
-          const weighted = hazard[k] * f1.data[q * f1.stride + y];
+          const weighted = hazard * f1.data[q * f1.stride + y];
           data[(atHazard + q) * stride + y] += weighted;
           for (let p = 0; p < width; p++)
             data[(atMean + p * f1.cols + q) * stride + y] += published
-              ? hazard[k] * mean[p * f1.cols + q]
-              : weighted * mean[k * width + p];
+              ? hazard * values[ofSet + p * f1.cols + q]
+              : weighted * values[at + 2 + p];
         }
       }
     }
@@ -141,13 +168,27 @@ export function comparisonInfluence(
     }
   }
 
+  function casesBefore(row: number): number {
+    let low = 0;
+    for (let high = cases.length; low < high; ) {
+      const middle = (low + high) >> 1;
+      if (cases[middle] < row) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
   return (from, to, out) => {
     if (from < batchStart || to > batchStart + size) fillBatch(from);
     for (let j = 0; j < wide; j++)
       column(out, j).set(batch.subarray(j * lane + from - batchStart, j * lane + to - batchStart));
-    for (let i = from; i < to; i++) {
-      const own = rows.pattern[i] >= 0 ? byRow.get(i)?.own : undefined;
-      if (own) for (let j = 0; j < wide; j++) out.data[j * out.stride + i - from] += own[j];
-    }
+    replay(casesBefore(from), casesBefore(to), (comparison) => {
+      const at = comparison.row - from;
+      const own = widener.posteriorEquations(comparison, false);
+      for (let j = 0; j < wide; j++) out.data[j * out.stride + at] += own[j];
+      widener.sharesOfAll(comparison);
+      const [meanOfAll, ofSet] = [widener.overAll(1), widener.setEquations(comparison)];
+      for (let j = 0; j < wide; j++) out.data[j * out.stride + at] -= j < f0.cols ? meanOfAll[j] : ofSet[j];
+    });
   };
 }

@@ -33,6 +33,9 @@ export interface Comparison {
   mean: Float64Array;
 }
 
+/** The cases between two saved copies of T. */
+export const RUN = 512;
+
 /**
  * Visits the cases from the last event time to the first, keeping T as a running sum, so that a pass is linear in
  * the rows. The logistic model is the case of one time, at which the controls are at risk.
@@ -42,11 +45,15 @@ export class ComparisonSets {
   readonly riskSets: RiskSets;
   /** The rows that are ever in a set. */
   readonly members: Int32Array;
+  /** The rows of the cases, in order of both row and time. */
+  readonly cases: Int32Array;
   private readonly joining: { order: Int32Array; starts: Int32Array };
   private readonly leaving: { order: Int32Array; starts: Int32Array };
-  private readonly cases: { order: Int32Array; starts: Int32Array };
   private readonly comparison: Comparison;
   private readonly reach: Vector;
+  /** The slot that T stands at, and how many people are in its set. */
+  private slot = 0;
+  private people = 0;
 
   constructor(
     heap: Heap,
@@ -70,7 +77,7 @@ export class ComparisonSets {
     const inSets = (i: number) => (rows.riskSets ? from[i] < to[i] : i < controls);
     this.joining = bySlot(to, inSets);
     this.leaving = bySlot(from, (i) => inSets(i) && !opens[from[i]]);
-    this.cases = bySlot(to, (i) => pattern[i] >= 0);
+    this.cases = rowsWhere(u.rows, (i) => pattern[i] >= 0).slice();
     this.members = this.joining.order;
     this.sums = new SubtypeSums(heap, u, subtypes);
     this.reach = Float64Array.from({ length: u.cols }, (_, p) => largest(column(u, p)));
@@ -99,27 +106,66 @@ export class ComparisonSets {
 
   /** Returns false, and visits nothing, where γ is so large that the sums could overflow. */
   sweep(gamma: Vector, visit: (comparison: Comparison) => void): boolean {
-    const { sums, counts, joining, leaving, cases, comparison } = this;
-    const { totals } = comparison;
-    const { opens } = this.riskSets;
-    firstStage(this.rows.coordinates, gamma, sums.beta);
-    if (!this.reach.every((reach, p) => reach * largest(column(sums.beta, p)) < LARGEST_PREDICTOR)) return false;
-    for (let slot = opens.length - 1, people = 0; slot >= 0; slot--) {
-      people = opens[slot]
-        ? 0
-        : people - sums.addTotals(leaving.order, leaving.starts[slot], leaving.starts[slot + 1], counts, -1, totals);
-      // Starting afresh whenever the set is empty also clears the rounding that removals leave.
-      if (people === 0) totals.data.fill(0);
-      people += sums.addTotals(joining.order, joining.starts[slot], joining.starts[slot + 1], counts, 1, totals);
-      for (let k = cases.starts[slot]; k < cases.starts[slot + 1]; k++) {
-        const row = cases.order[k];
-        if (counts[row] === 0) continue;
-        comparison.slot = slot;
-        this.compare(row);
-        visit(comparison);
-      }
+    const safe = this.begin(gamma);
+    if (safe) this.visitCases(0, this.cases.length, visit);
+    return safe;
+  }
+
+  /** A function that visits any range of the cases as a sweep would, starting from the nearest saved T. */
+  replayer(gamma: Vector): (from: number, to: number, visit: (comparison: Comparison) => void) => void {
+    const { data: totals } = this.comparison.totals;
+    const saved: { slot: number; people: number; totals: Float64Array }[] = [];
+    this.begin(gamma);
+    for (let run = Math.ceil(this.cases.length / RUN); run > 0; run--) {
+      this.descendTo(this.riskSets.to[this.cases[Math.min(run * RUN, this.cases.length) - 1]]);
+      const same = saved.at(-1)?.slot === this.slot;
+      saved.push(same ? saved[saved.length - 1] : { slot: this.slot, people: this.people, totals: totals.slice() });
     }
-    return true;
+    saved.reverse();
+    return (from, to, visit) => {
+      if (from === to) return;
+      const start = saved[Math.floor((to - 1) / RUN)];
+      [this.slot, this.people] = [start.slot, start.people];
+      totals.set(start.totals);
+      this.visitCases(from, to, visit);
+    };
+  }
+
+  private begin(gamma: Vector): boolean {
+    const beta = firstStage(this.rows.coordinates, gamma, this.sums.beta);
+    [this.slot, this.people] = [this.riskSets.opens.length, 0];
+    return this.reach.every((reach, p) => reach * largest(column(beta, p)) < LARGEST_PREDICTOR);
+  }
+
+  private descendTo(target: number): void {
+    const { sums, counts, joining, leaving } = this;
+    const { totals } = this.comparison;
+    while (this.slot > target) {
+      const slot = --this.slot;
+      if (this.riskSets.opens[slot]) this.people = 0;
+      else
+        this.people -= sums.addTotals(
+          leaving.order,
+          leaving.starts[slot],
+          leaving.starts[slot + 1],
+          counts,
+          -1,
+          totals,
+        );
+      // Starting afresh whenever the set is empty also clears the rounding that removals leave.
+      if (this.people === 0) totals.data.fill(0);
+      this.people += sums.addTotals(joining.order, joining.starts[slot], joining.starts[slot + 1], counts, 1, totals);
+    }
+  }
+
+  private visitCases(from: number, to: number, visit: (comparison: Comparison) => void): void {
+    for (let k = to - 1; k >= from; k--) {
+      const row = this.cases[k];
+      if (this.counts[row] === 0) continue;
+      this.descendTo(this.riskSets.to[row]);
+      this.compare(row);
+      visit(this.comparison);
+    }
   }
 
   private compare(row: number): void {
@@ -150,6 +196,7 @@ export class ComparisonSets {
       for (let p = 0; p < width; p++) mean[k * width + p] = (totals[p * stride + y] + self * odds[y] * u[p]) / total;
     }
     comparison.row = row;
+    comparison.slot = this.slot;
     comparison.count = this.counts[row];
     comparison.all = all;
     comparison.size = size;

@@ -183,6 +183,10 @@ export class ComparisonEquations implements SubtypeEquations {
     return { score, information: narrow(coordinates.equations, information, coordinates.parameters) };
   };
 
+  thin(every: number): void {
+    for (let i = 0; i < this.counts.length; i++) this.counts[i] = Number(i % every === 0);
+  }
+
   caseShares(gamma: Vector) {
     this.sweep(gamma);
     return { posterior: this.sums.posterior.slice(), predicted: this.sums.predicted.slice() };

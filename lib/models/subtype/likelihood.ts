@@ -26,8 +26,8 @@ export class SubtypeLikelihood implements SubtypeEquations {
   readonly scale: Vector;
   readonly counts: Int32Array;
   readonly toEquations: number[][];
-  /** Only every `thinning`-th tile is used: more than 1 gives a cheap subsample, spread over controls and cases. */
-  thinning = 1;
+  /** Only every `thinning`-th tile is used. */
+  private thinning = 1;
   private readonly bySubtype: Columns;
   private readonly beta: Columns;
   private readonly tile: Record<'odds' | 'residual' | 'diagonal' | 'pairs' | 'wide' | 'slopes', Columns>;
@@ -190,6 +190,10 @@ export class SubtypeLikelihood implements SubtypeEquations {
       information: narrow(coordinates.parameters, information, coordinates.parameters),
     };
   };
+
+  thin(every: number): void {
+    this.thinning = every;
+  }
 
   caseShares(gamma: Vector) {
     this.evaluate(gamma, true);

@@ -24,6 +24,8 @@ export interface SubtypeRows {
 export interface SubtypeEquations extends ScoredEquations {
   /** How often each row counts. A replicate sets them. */
   counts: Int32Array;
+  /** From now on, uses one row in `every`, spread over non-cases and cases: a cheap subsample. */
+  thin(every: number): void;
   /** With `asIfComplete`, the information leaves out what missing traits cost, so that a Newton step is an EM step. */
   evaluate(gamma: Vector, asIfComplete?: boolean): Evaluation;
   /** Each subtype's cases as the posteriors ω share them out, and as the model predicts them. */

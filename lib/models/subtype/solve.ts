@@ -72,13 +72,14 @@ function blame({ stage, basis }: SubtypeProblem, { coordinates }: SubtypeRows, d
 
 const THINNING = 8;
 
-/** For a large likelihood: Newton on a subsample, then its Jacobian on all the rows, so that one exact pass ends it. */
-function warmStart(equations: SubtypeLikelihood, rows: SubtypeRows, start: Vector): Vector {
-  if (rows.u.rows < Math.max(2 ** 15, 400 * start.length)) return start;
-  equations.thinning = THINNING;
-  const rough = findRoot(equations, start, 0.1);
-  equations.thinning = 1;
-  if (!rough.found) return start;
+/** For a large study: Newton on a subsample, then its Jacobian on all the rows, so that one exact pass ends it. */
+function warmStart(equations: SubtypeEquations, rows: SubtypeRows, lead: () => Vector | undefined): Vector | undefined {
+  if (rows.u.rows < 2 ** 15 || rows.u.rows - rows.controls < 100 * equations.scale.length) return undefined;
+  equations.thin(THINNING);
+  const start = lead();
+  const rough = start && findRoot(equations, start, 0.1);
+  equations.thin(1);
+  if (!rough?.found) return undefined;
   const anchor = anchorAt({ estimate: rough.estimate, inverse: () => rough.inverse().div(THINNING) });
   return findNearbyRoot(anchor, equations.score, 1e-5) ?? rough.estimate;
 }
@@ -109,7 +110,8 @@ function search(equations: SubtypeEquations, rows: SubtypeRows, start: Vector, d
       EM_STEPS,
     );
   if (!delicate) {
-    const near = equations instanceof SubtypeLikelihood ? warmStart(equations, rows, start) : estimateOf(byEm(NEAR));
+    const lead = () => (rows.method === 'likelihood' ? start : estimateOf(byEm(NEAR)));
+    const near = warmStart(equations, rows, lead) ?? lead();
     const quick = near && findRoot(equations, near);
     if (quick?.found) return quick;
   }

@@ -38,11 +38,11 @@ export class Widener {
     return data;
   }
 
-  /** After `sharesOfAll`: r(all subtypes), as parameters. It starts with the mean of F₀. */
-  overAll(): Float64Array {
+  /** After `sharesOfAll`: r(all subtypes), as parameters. The first of its `blocks` is the mean of F₀. */
+  overAll(blocks = this.shareColumns.length): Float64Array {
     const { f0, f1 } = this.coordinates;
     this.all.fill(0);
-    for (let p = 0; p < this.shareColumns.length; p++)
+    for (let p = 0; p < blocks; p++)
       addCrossVector(this.heap, p === 0 ? f0 : f1, this.shareColumns[p], this.allBlocks[p]);
     return this.all;
   }
