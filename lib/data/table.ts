@@ -93,6 +93,16 @@ export function takeRows(table: Table, rows: Int32Array): Table {
   return viewOf(rows.length, table.names, stored, (row) => table.sourceRow(rows[row]));
 }
 
+/** Visits a view of each run of rows in turn, so that what is derived from the rows is never held for all of them. */
+export function forEachSlice(table: Table, visit: (slice: Table, from: number) => void): void {
+  for (let from = 0; from < table.rows; from += SLICE_ROWS) {
+    const rows = rowMap(Math.min(SLICE_ROWS, table.rows - from), (i) => from + i);
+    visit(takeRows(table, rows), from);
+  }
+}
+
+export const SLICE_ROWS = 2 ** 14;
+
 /** A view with the named columns taken from another table of as many rows. */
 export function withColumns(table: Table, other: Table, names: readonly string[] = other.names): Table {
   return viewOf(

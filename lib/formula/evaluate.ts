@@ -135,7 +135,8 @@ function binary(expression: Binary, table: Table): Column {
 
 function compareLevel(expression: Binary, column: FactorColumn, level: string): Column {
   const code = column.levels.indexOf(level);
-  if (code < 0)
+  // factor(x) has only the levels of these rows, which may be a part of the data.
+  if (code < 0 && [expression.left, expression.right].some(({ kind }) => kind === 'name'))
     throw fail(
       expression,
       `names the level ${quote(level)}, which that column does not have`,

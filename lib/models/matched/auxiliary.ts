@@ -1,7 +1,7 @@
 import type { Ledger } from '../../data/ledger.ts';
-import { rowMap, type Table, takeRows, withColumns } from '../../data/table.ts';
+import { forEachSlice, rowMap, SLICE_ROWS, type Table, takeRows, withColumns } from '../../data/table.ts';
 import type { Formula } from '../../formula/formula.ts';
-import { type Coding, codeFormula, modelMatrix, observedLevels } from '../../formula/model-matrix.ts';
+import { type Coding, codeFormula, INTERCEPT, modelMatrix, observedLevels } from '../../formula/model-matrix.ts';
 import { outcomeColumns } from '../../formula/response.ts';
 import { columnsIn } from '../../formula/syntax.ts';
 import { allocateColumns, type Columns, column, columnRange, rowRange } from '../../kernels/columns.ts';
@@ -12,14 +12,17 @@ import { readSupport } from './support.ts';
 
 // The designs of the missingness model and the working model.
 
+/** Changes some columns in the slice of the table that starts at row `from`. */
+export type Alteration = (slice: Table, from: number) => Table;
+
 export interface AuxiliaryInputs {
   missingness?: Formula;
   working?: Formula;
   disease: Coding;
   table: Table;
-  /** The table with stand-ins where the incomplete covariates are missing. */
-  filled: Table;
-  y: Float64Array;
+  /** Puts stand-ins where the incomplete covariates are missing. */
+  filled: Alteration;
+  y: Uint8Array;
   seen: Float64Array;
   incomplete: string[];
   heap: Heap;
@@ -30,39 +33,34 @@ function codingOf(formula: Formula, { table, ledger }: AuxiliaryInputs): Coding 
   return codeFormula(formula, observedLevels(formula, table, ledger));
 }
 
-/** Rows altered at a time, so that no altered copy of the table is held. */
-const SLICE = 2 ** 14;
-
-/** Which columns of a design read any of `names`, and what they gain from each way of altering the rows. */
+/** Which columns of a design read any of `names`, and what they gain on going from `base` to each of the `others`. */
 function differences(
-  heap: Heap,
+  { heap, table }: AuxiliaryInputs,
   coding: Coding,
   names: readonly string[],
-  base: Table,
-  others: ((slice: Table, rows: Int32Array) => Table)[],
+  base: Alteration,
+  others: Alteration[],
 ): { which: number[]; gains: Columns[] } {
   const which = coding.columns.flatMap(({ parts }, j) =>
     parts.some(({ variable }) => columnsIn(variable.expression).some((name) => names.includes(name))) ? [j] : [],
   );
   const part = { ...coding, columns: which.map((j) => coding.columns[j]) };
-  const gains = others.map(() => allocateColumns(heap, base.rows, which.length));
-  const space = allocateColumns(heap, Math.min(base.rows, SLICE), which.length);
-  for (let from = 0; from < base.rows; from += SLICE) {
-    const rows = rowMap(Math.min(SLICE, base.rows - from), (i) => from + i);
-    const slice = takeRows(base, rows);
-    const before = modelMatrix(heap, part, slice, rowRange(space, 0, rows.length));
+  const gains = others.map(() => allocateColumns(heap, table.rows, which.length));
+  const space = allocateColumns(heap, Math.min(table.rows, SLICE_ROWS), which.length);
+  forEachSlice(table, (slice, from) => {
+    const before = modelMatrix(heap, part, base(slice, from), rowRange(space, 0, slice.rows));
     for (const [k, alter] of others.entries()) {
-      const after = modelMatrix(heap, part, alter(slice, rows), rowRange(gains[k], from, from + rows.length));
+      const after = modelMatrix(heap, part, alter(slice, from), rowRange(gains[k], from, from + slice.rows));
       for (let j = 0; j < which.length; j++) {
         const [gain, own] = [column(after, j), column(before, j)];
         for (let i = 0; i < gain.length; i++) gain[i] -= own[i];
       }
     }
-  }
+  });
   return { which, gains };
 }
 
-export function missingnessDesign(inputs: AuxiliaryInputs): MatchedDesign['missingness'] {
+function missingnessDesign(inputs: AuxiliaryInputs): MatchedDesign['missingness'] {
   const { missingness, working, disease, table, y, seen, heap } = inputs;
   if (!missingness) return undefined;
   const own = codingOf(missingness, inputs);
@@ -74,45 +72,41 @@ export function missingnessDesign(inputs: AuxiliaryInputs): MatchedDesign['missi
       ? own.columns.toSorted((a, b) => place(a.name) - place(b.name))
       : own.columns;
   const coding = { ...own, columns, names: columns.map(({ name }) => name) };
-  const { x, basis } = codedDesign(heap, coding, table);
   const outcome = outcomeColumns(disease.formula);
   const example = [y.indexOf(0), y.indexOf(1)];
-  const reversed = (slice: Table, rows: Int32Array) =>
+  const reversed: Alteration = (slice, from) =>
     withColumns(
       slice,
       takeRows(
         table,
-        rowMap(rows.length, (i) => example[1 - y[rows[i]]]),
+        rowMap(slice.rows, (i) => example[1 - y[from + i]]),
       ),
       outcome,
     );
-  const { which, gains } = differences(heap, coding, outcome, table, [reversed]);
-  return { rows: { x, y: seen, weights: heap.f64(x.rows).fill(1) }, basis, changed: which, reversal: gains[0] };
+  const { which, gains } = differences(inputs, coding, outcome, (slice) => slice, [reversed]);
+  const { x, basis } = codedDesign(heap, coding, table);
+  // Any constant serves as the weights.
+  const weights = coding.names[0] === INTERCEPT ? column(x, 0) : heap.f64(x.rows).fill(1);
+  return { rows: { x, y: seen, weights }, basis, changed: which, reversal: gains[0] };
 }
 
 /** With `joint`, F is fitted with β to all complete rows; otherwise by itself to the complete controls. */
-export function workingDesign(
-  inputs: AuxiliaryInputs,
-  missingness: MatchedDesign['missingness'],
-  joint: boolean,
-): MatchedDesign['working'] {
-  const { working, disease, table, filled, y, seen, incomplete, heap } = inputs;
-  if (!working) return undefined;
+function supportDesign(inputs: AuxiliaryInputs, joint: boolean) {
+  const { disease, table, filled, y, seen, incomplete } = inputs;
   const fitTo = (i: number) => seen[i] === 1 && (joint || y[i] === 0);
   const { observed, labels, at } = readSupport(table, incomplete, fitTo, [...factorsOf(disease).keys()], joint);
-  const { which, gains } = differences(
-    heap,
-    disease,
-    incomplete,
-    filled,
-    labels.map((_, point) => (slice: Table) => withColumns(slice, at(point, slice.rows))),
-  );
-  const support = { observed, labels, varying: which, shifts: gains };
+  const points = labels.map((_, point) => (slice: Table) => withColumns(slice, at(point, slice.rows)));
+  const { which, gains } = differences(inputs, disease, incomplete, filled, points);
+  return { observed, labels, varying: which, shifts: gains };
+}
+
+function workingMatrix(inputs: AuxiliaryInputs, working: Formula, missingness: MatchedDesign['missingness']) {
+  const { heap, table } = inputs;
   const coding = codingOf(working, inputs);
   const { names } = coding;
   if (!missingness || names.length === 0 || names.some((name, j) => name !== missingness.basis.names[j])) {
     const { x, basis } = codedDesign(heap, coding, table);
-    return { ...support, w: x, basis };
+    return { w: x, basis };
   }
   // Conditioning is triangular, so the leading columns and the leading block are those of the smaller model.
   const { transform, centre, range, scale } = missingness.basis;
@@ -124,5 +118,16 @@ export function workingDesign(
     range: lead(range),
     scale: lead(scale),
   };
-  return { ...support, w: columnRange(missingness.rows.x, 0, names.length), basis };
+  return { w: columnRange(missingness.rows.x, 0, names.length), basis };
+}
+
+export function auxiliaryDesigns(
+  inputs: AuxiliaryInputs,
+  joint: boolean,
+): Pick<MatchedDesign, 'missingness' | 'working'> {
+  const { working } = inputs;
+  // The support goes first, so that its working arrays are gone before the largest matrix comes.
+  const support = working && supportDesign(inputs, joint);
+  const missingness = missingnessDesign(inputs);
+  return { missingness, working: support && { ...support, ...workingMatrix(inputs, working, missingness) } };
 }

@@ -3,6 +3,7 @@ import type { Ledger } from '../../data/ledger.ts';
 import {
   completeFlags,
   filterRows,
+  forEachSlice,
   mayLack,
   missingCount,
   rowMap,
@@ -16,14 +17,13 @@ import { codeFormula, modelMatrix, modelOffset, observedLevels } from '../../for
 import { binaryResponse, outcomeLabel } from '../../formula/response.ts';
 import { type Basis, condition } from '../../inference/conditioning.ts';
 import { dot, total } from '../../inference/linear.ts';
-import { type Columns, column } from '../../kernels/columns.ts';
-import type { Heap } from '../../kernels/heap.ts';
+import { allocateColumns, type Columns, column, rowRange } from '../../kernels/columns.ts';
 import type { LogisticRows } from '../../kernels/logistic.ts';
 import { warnIfSparse } from '../common/design.ts';
 import { except } from '../common/schema.ts';
 import { strataOf } from '../cox/risk-sets.ts';
 import type { Inputs } from '../model.ts';
-import { missingnessDesign, workingDesign } from './auxiliary.ts';
+import { type Alteration, auxiliaryDesigns } from './auxiliary.ts';
 import type { WorkingDesign } from './multinomial.ts';
 import { isSampled } from './patterns.ts';
 import type { Sets } from './sets.ts';
@@ -87,12 +87,8 @@ function centreWithinSets(x: Columns, { starts }: Sets, seen: Float64Array): voi
 }
 
 /** 1 for the rows seen in sets that have both a case and a control among those, and the number of such sets. */
-function informativeRows(
-  heap: Heap,
-  { starts, cases }: Sets,
-  seen: Float64Array,
-): { flags: Float64Array; sets: number } {
-  const flags = heap.f64(seen.length);
+function informativeRows({ starts, cases }: Sets, seen: Float64Array): { flags: Uint8Array; sets: number } {
+  const flags = new Uint8Array(seen.length);
   let sets = 0;
   for (let s = 0; s < cases.length; s++) {
     let [hasCase, hasControl] = [0, 0];
@@ -122,11 +118,12 @@ export function matchedDesign(spec: Spec, inputs: Inputs) {
     ...Object.values(formulas).flatMap((own) => own?.columns ?? []),
   ];
   const { sorted: table, sets } = sortBySet(disease, ledger.keepComplete(placed, needed), ledger);
-  const y = binaryResponse(disease, table, ledger);
+  const y = new Uint8Array(table.rows);
+  for (const [s, cases] of sets.cases.entries()) y.fill(1, sets.starts[s], sets.starts[s] + cases);
   const seen = heap.copy(completeFlags(table, incomplete));
   const estimator = seen.includes(0) || wanted === 'conditional-mle' ? wanted : 'complete-case';
 
-  const complete = informativeRows(heap, sets, seen);
+  const complete = informativeRows(sets, seen);
   if (complete.sets === 0) {
     const lacking = incomplete.length > 0 ? ` with ${quoteAll(incomplete)}` : '';
     throw new InputError(
@@ -135,35 +132,41 @@ export function matchedDesign(spec: Spec, inputs: Inputs) {
       `Check the column in strata(), and the coding of ${quote(outcomeLabel(disease))}.`,
     );
   }
-  const completeRows = estimator === 'complete-case' ? table : filterRows(table, (i) => seen[i] === 1);
-  const coding = codeFormula(disease, observedLevels(disease, completeRows, ledger), true);
+  const levels = observedLevels(
+    disease,
+    filterRows(table, (i) => seen[i] === 1),
+    ledger,
+  );
+  const coding = codeFormula(disease, levels, true);
   const standIn = seen.indexOf(1);
-  const filled =
-    completeRows === table
-      ? table
-      : withColumns(
-          table,
-          takeRows(
-            table,
-            rowMap(table.rows, (i) => (seen[i] ? i : standIn)),
-          ),
-          incomplete,
-        );
-  const x = modelMatrix(heap, coding, filled);
+  const filled: Alteration = (slice, from) =>
+    withColumns(
+      slice,
+      takeRows(
+        table,
+        rowMap(slice.rows, (i) => (seen[from + i] ? from + i : standIn)),
+      ),
+      incomplete,
+    );
+  const x = allocateColumns(heap, table.rows, coding.names.length);
+  forEachSlice(table, (slice, from) =>
+    modelMatrix(heap, coding, filled(slice, from), rowRange(x, from, from + slice.rows)),
+  );
   centreWithinSets(x, sets, seen);
-  const basis = condition(heap, x, {
-    names: coding.names,
-    key: disease.key,
-    intercept: 'none',
-    informative: complete.flags,
-    within: 'every set that has a case and a control',
-  });
+  const basis = heap.borrow(() =>
+    condition(heap, x, {
+      names: coding.names,
+      key: disease.key,
+      intercept: 'none',
+      informative: heap.copy(complete.flags),
+      within: 'every set that has a case and a control',
+    }),
+  );
 
   const design: MatchedDesign = { estimator, sets, seen, x, offset: modelOffset(heap, disease, table), basis };
   if (estimator !== 'complete-case') {
     const auxiliary = { ...formulas, disease: coding, table, filled, y, seen, incomplete, heap, ledger };
-    design.missingness = missingnessDesign(auxiliary);
-    design.working = workingDesign(auxiliary, design.missingness, estimator === 'conditional-mle');
+    Object.assign(design, auxiliaryDesigns(auxiliary, estimator === 'conditional-mle'));
   }
 
   const discordant = sets.cases.filter((cases, s) => cases > 0 && cases < sets.starts[s + 1] - sets.starts[s]).length;
@@ -173,7 +176,7 @@ export function matchedDesign(spec: Spec, inputs: Inputs) {
   if (design.working) ledger.count('sets informative from complete rows', complete.sets);
   ledger.count('cases', total(y));
   ledger.count('controls', y.length - total(y));
-  if (estimator !== 'complete-case') ledger.count('incomplete rows', table.rows - completeRows.rows);
+  if (estimator !== 'complete-case') ledger.count('incomplete rows', table.rows - total(seen));
   if (informative < sets.cases.length) {
     ledger.warn(
       'uninformative-sets',

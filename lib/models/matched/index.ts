@@ -39,7 +39,7 @@ export const matched: Model<Spec, { design: MatchedDesign; fit: MatchedFit }, Fi
           formulaCounts(
             coding.formula,
             table,
-            y.map((value, i) => (informative[i] ? value : Number.NaN)),
+            Float64Array.from(y, (value, i) => (informative[i] ? value : Number.NaN)),
           ),
         state: { design, fit: own },
         notes: { tests: [], nuisance },

@@ -21,7 +21,7 @@ export interface WorkingDesign {
   w: Columns;
   basis: Basis;
   /** Each row's support point, or −1 for a row that F is not fitted to. */
-  observed: Int32Array;
+  observed: Int16Array;
   labels: string[];
 }
 

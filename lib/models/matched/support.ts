@@ -1,5 +1,5 @@
 import { crossClassify, fewValues, valueName } from '../../data/factor.ts';
-import { type Column, gather, rowsWhere, type Table, tableOf, takeRows } from '../../data/table.ts';
+import { type Column, rowsWhere, type Table, tableOf, takeRows } from '../../data/table.ts';
 import { InputError, quote } from '../../errors.ts';
 import { quantile } from '../../inference/distributions.ts';
 import { checkLimit } from '../../limits.ts';
@@ -10,11 +10,18 @@ export interface Support {
   /** The incomplete covariates, in that many rows, all at one support point. */
   at(point: number, size: number): Table;
   /** Each row's point, or −1 for a row that F is not fitted to. */
-  observed: Int32Array;
+  observed: Int16Array;
 }
 
 const MOST_DISCRETE_VALUES = 5;
 const MOST_POINTS = 256;
+
+function isDiscrete(table: Table, name: string): boolean {
+  const few = (column: Column) =>
+    column.kind === 'factor' || fewValues(column.values, MOST_DISCRETE_VALUES) !== undefined;
+  // The stored column settles it without a copy, unless rows that were left out have other values.
+  return few(table.stored(name).column) || few(table.column(name));
+}
 
 /** A continuous covariate with each value replaced by the mean of its tertile, closed on the right. */
 function tertileMeans(values: Float64Array): Float64Array {
@@ -36,10 +43,10 @@ export function readSupport(
   discreteOnly: boolean,
 ): Support {
   const rows = rowsWhere(table.rows, fitTo);
+  const fitted = takeRows(table, rows);
   const columns = incomplete.map((name): [string, Column] => {
-    const whole = table.column(name);
-    if (whole.kind === 'factor' || factors.includes(name) || fewValues(whole.values, MOST_DISCRETE_VALUES))
-      return [name, takeRows(table, rows).column(name)];
+    const own = fitted.column(name);
+    if (own.kind === 'factor' || factors.includes(name) || isDiscrete(table, name)) return [name, own];
     if (discreteOnly) {
       throw new InputError(
         'not-discrete',
@@ -47,7 +54,7 @@ export function readSupport(
         'Use the "projected" estimator, or make it a factor.',
       );
     }
-    return [name, { kind: whole.kind, values: tertileMeans(gather(whole.values, rows)) }];
+    return [name, { kind: own.kind, values: tertileMeans(own.values) }];
   });
   const points = crossClassify(rows.length, columns);
   checkLimit(
@@ -56,7 +63,7 @@ export function readSupport(
     MOST_POINTS,
     'Use the "offset" estimator, or list fewer under "incomplete".',
   );
-  const observed = new Int32Array(table.rows).fill(-1);
+  const observed = new Int16Array(table.rows).fill(-1);
   for (let k = 0; k < rows.length; k++) observed[rows[k]] = points.codes[k];
   const example = Array.from({ length: points.count }, (_, point) => points.codes.indexOf(point));
   return {
