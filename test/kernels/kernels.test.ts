@@ -108,3 +108,16 @@ test("a replicate's score in single precision is near the exact one, and the sam
     expect(scores([counts, counts, counts], [beta, beta, moved])[2]).toEqual(alone);
   });
 });
+
+test('borrowed memory comes back zeroed, and what was allocated before is untouched', () => {
+  const own = Heap.create();
+  const kept = own.f64(100).fill(1);
+  const at = own.borrow(() => {
+    own.scratch(10).fill(3);
+    return own.f64(100).fill(2).byteOffset;
+  });
+  const after = own.f64(20_000);
+  own.scratch(10).fill(4);
+  expect(after.byteOffset).toBeLessThan(at);
+  expect([new Set(kept), new Set(after)]).toEqual([new Set([1]), new Set([0])]);
+});

@@ -42,6 +42,19 @@ function draw(seed, { rows = 900, levels = [2, 3], missing = 0 } = {}) {
 const forSeeds = (numRuns, check) =>
   fc.assert(fc.asyncProperty(fc.nat(), check), { seed: 4, numRuns, endOnFailure: true });
 
+async function expectSeparateCoxFits(rows) {
+  const formula = 'Surv(entry, time, event) ~ x1 + x2 + strata(centre)';
+  const { subtypes } = await resultOf({ ...COX, formula, traits: ['t2'] }, rows);
+  for (const [k, { effects, cases }] of subtypes.entries()) {
+    const separate = await resultOf(
+      { type: 'cox', formula, ties: 'breslow' },
+      rows.map((row) => ({ ...row, event: Number(row.t2 === k + 1) })),
+    );
+    expectSameFit({ coefficients: effects }, separate, 1e-5);
+    expect(cases).toBe(separate.rows.counts.events);
+  }
+}
+
 describe('for any data', () => {
   test('with nothing missing, `expected-score` equals the published estimator', () =>
     forSeeds(5, async (seed) => {
@@ -58,19 +71,10 @@ describe('for any data', () => {
     }));
 
   test('one trait with a saturated design gives the separate Cox fits', () =>
-    forSeeds(8, async (seed) => {
-      const rows = draw(seed);
-      const formula = 'Surv(entry, time, event) ~ x1 + x2 + strata(centre)';
-      const { subtypes } = await resultOf({ ...COX, formula, traits: ['t2'] }, rows);
-      for (const [k, { effects, cases }] of subtypes.entries()) {
-        const separate = await resultOf(
-          { type: 'cox', formula, ties: 'breslow' },
-          rows.map((row) => ({ ...row, event: Number(row.t2 === k + 1) })),
-        );
-        expectSameFit({ coefficients: effects }, separate, 1e-5);
-        expect(cases).toBe(separate.rows.counts.events);
-      }
-    }));
+    forSeeds(8, (seed) => expectSeparateCoxFits(draw(seed))));
+
+  test('so it does at a size that has a warm start and several blocks of the sandwich', () =>
+    expectSeparateCoxFits(draw(0, { rows: 40_000 })));
 
   test('the order of the rows does not matter', () =>
     forSeeds(3, async (seed) => {
