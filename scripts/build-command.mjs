@@ -16,10 +16,19 @@ export async function buildCommand() {
     // They are large and seldom needed.
     external: ['@aws-sdk/*', 'iconv-lite'],
     define: { 'import.meta.url': 'moduleUrl' },
-    banner: { js: `'use strict';const moduleUrl=require('node:url').pathToFileURL(__filename).href;` },
+    banner: {
+      js: `(function(require,__filename){'use strict';const moduleUrl=require('node:url').pathToFileURL(__filename).href;`,
+    },
+    footer: { js: '})' },
     minifyWhitespace: true,
     minifySyntax: true,
   });
+  // In ASCII the script takes a byte a character, and needs no decoding.
+  const escaped = readFileSync('dist/command.cjs', 'utf8').replace(
+    /[\u0080-\uffff]/g,
+    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+  writeFileSync('dist/command.cjs', escaped);
   const { bootstrap: _, ...job } = JSON.parse(readFileSync('examples/wilms/job.json', 'utf8'));
   writeFileSync('.cache/warm-up.json', JSON.stringify(job));
   const warmUp = [

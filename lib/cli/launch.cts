@@ -8,9 +8,6 @@ const { Script } = require('node:vm') as typeof import('node:vm');
 const filename = join(__dirname, 'command.cjs');
 const cache = `${filename}.cache`;
 const cachedData = existsSync(cache) ? readFileSync(cache) : undefined;
-const script = new Script(`(function (require, __filename) {${readFileSync(filename, 'utf8')}\n})`, {
-  filename,
-  cachedData,
-});
+const script = new Script(readFileSync(filename, 'latin1'), { filename, cachedData });
 if (process.env.LACUNA_SAVE_BYTECODE) process.on('exit', () => writeFileSync(cache, script.createCachedData()));
 script.runInThisContext()(require, filename);

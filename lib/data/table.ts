@@ -175,7 +175,8 @@ export function scan(values: Float64Array): { least: number; greatest: number; m
   let missing = 0;
   for (let i = 0; i < values.length; i++) {
     const value = values[i];
-    missing += Number(Number.isNaN(value));
+    if (value >= least && value <= greatest) continue;
+    if (Number.isNaN(value)) missing++;
     if (value < least) least = value;
     if (value > greatest) greatest = value;
   }

@@ -175,8 +175,8 @@ test('`projected` keeps the sets that `complete-case` loses, and removes its bia
 test('a design of several slices is the same in any order, though a level is in only one slice', async () => {
   const data = drawSets(5000, 1, 3).map((row, i) => ({ ...row, group: i < 900 ? i % 3 : i % 2 }));
   const mixed = data.map((row) => ({ ...row, set: (row.set * 1009) % 5000 }));
-  const fit = (own) => matched('y ~ z + x + I(factor(group) == 2)', own, { missingness: '~ y + z', working: '~ z' });
-  expectSameFit(await fit(data), await fit(mixed));
+  const fitTo = (own) => matched('y ~ z + x + I(factor(group) == 2)', own, { missingness: '~ y + z', working: '~ z' });
+  expectSameFit(await fitTo(data), await fitTo(mixed));
 });
 
 test('several incomplete covariates, a factor and a continuous one, can interact', async () => {
