@@ -1,4 +1,4 @@
-import type { Replicator } from '../inference/bootstrap.ts';
+import { BATCH, type Replicator } from '../inference/bootstrap.ts';
 import { largest, type Vector } from '../inference/linear.ts';
 import { Random } from '../inference/random.ts';
 import { blockCount, blockSummer } from '../inference/sandwich.ts';
@@ -40,6 +40,30 @@ export function split(shard: Shard, count: number): Shard[] {
     blocks: part(shard.blocks, k),
     replicates: part(shard.replicates, k),
   }));
+}
+
+const MOST_PIECES = 512;
+
+/**
+ * The shards in pieces for threads to take in turn: single blocks, then whole batches of replicates, which share their
+ * trips through the data. The last pieces shrink, so that the threads end together.
+ */
+export function piecesOf(shards: readonly Shard[], threads: number): Shard[] {
+  const end = shards.at(-1)?.replicates[1] ?? 0;
+  const most = BATCH * Math.ceil((end - (shards[0]?.replicates[0] ?? 0)) / BATCH / MOST_PIECES);
+  const pieces: Shard[] = [];
+  for (const { blocks, replicates } of shards) {
+    let [from] = replicates;
+    for (let block = blocks[0]; block < blocks[1]; block++)
+      pieces.push({ blocks: [block, block + 1], replicates: [from, from] });
+    while (from < replicates[1]) {
+      const size = threads > 1 ? Math.min(most, 2 * Math.ceil((end - from) / (4 * threads))) : most;
+      const to = Math.min(from + size, replicates[1]);
+      pieces.push({ blocks: [blocks[1], blocks[1]], replicates: [from, to] });
+      from = to;
+    }
+  }
+  return pieces;
 }
 
 /** Sets up one thread to run shards. Replicate r depends only on the seed and r, and block b only on b. */

@@ -2,11 +2,10 @@ import { availableParallelism } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { InputError } from '../errors.ts';
-import { BATCH } from '../inference/bootstrap.ts';
 import type { Heap, HeapHandle } from '../kernels/heap.ts';
 import { builtFile } from '../package.ts';
 import type { Analysis } from './fit.ts';
-import { type Shard, type ShardResult, shardRunner, sizeOf, split } from './shard.ts';
+import { piecesOf, type Shard, type ShardResult, shardRunner } from './shard.ts';
 
 export interface Assignment {
   analysis: Analysis;
@@ -17,8 +16,6 @@ export interface Assignment {
   next: Int32Array;
 }
 
-/** Replicates are handed out in whole batches, and in no more pieces than keep the threads evenly loaded. */
-const MOST_PIECES = 512;
 /** Multiplications in a sandwich that are worth starting threads for. */
 const HEAVY_SANDWICH = 3e9;
 
@@ -46,10 +43,7 @@ export class Threads {
     onProgress?: (done: number) => void,
   ): Promise<ShardResult[]> {
     const { bootstrap, sandwich } = analysis.fitted;
-    const pieces = shards.flatMap((shard) => {
-      const wanted = Math.max(shard.blocks[1] - shard.blocks[0], Math.ceil(sizeOf(shard) / BATCH), this.count);
-      return split(shard, Math.min(wanted, Math.ceil(MOST_PIECES / shards.length)));
-    });
+    const pieces = piecesOf(shards, this.count);
     if (pieces.length > 1 && (bootstrap || sandwich.units * sandwich.bread[0].length ** 2 > HEAVY_SANDWICH))
       this.start();
     const helpers = this.workers.slice(0, Math.max(pieces.length - 1, 0));

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { Random } from '../../lib/inference/random.ts';
 import { run } from '../support/fit.ts';
 import { logisticData, names, writeData } from './data.ts';
-import { DATA, dataFor, printTable, required, runProduct, typical } from './processes.ts';
+import { DATA, dataFor, median, printTable, required, runProduct, typical } from './processes.ts';
 import { OTHERS, WORKLOADS } from './workloads.ts';
 
 /** A fit is the design, the solve and the sandwich, without starting the process or reading the file. */
@@ -12,24 +12,26 @@ export function replicates(chosen) {
   for (const name of chosen) {
     const { model } = WORKLOADS[name];
     const folder = dataFor(name, WORKLOADS[name]);
-    const secondsOf = (bootstrap, threads) =>
-      typical(3, () => {
-        const { fit, shards } = runProduct(folder, { model, bootstrap }, ['--threads', threads]).result.provenance
-          .seconds;
-        return { seconds: shards, fit };
-      });
-    const plain = secondsOf(undefined, '1');
-    // Enough replicates for about four seconds on one thread.
-    const count = 16 * Math.ceil(4 / (secondsOf({ replicates: 16 }, '1').seconds - plain.seconds));
-    const [one, two] = ['1', '2'].map((threads) => secondsOf({ replicates: Math.max(count, 64) }, threads).seconds);
-    const [fit, replicate] = [plain.fit + plain.seconds, (one - plain.seconds) / Math.max(count, 64)];
+    const once = (count, threads) => {
+      const job = { model, bootstrap: count ? { replicates: count } : undefined };
+      const { fit, shards } = runProduct(folder, job, ['--threads', threads]).result.provenance.seconds;
+      return { seconds: shards, fit };
+    };
+    const plain = typical(3, () => once(0, '1'));
+    // About eight seconds on one thread. The machine's speed drifts, so one and two threads are timed in turn.
+    const each = (once(96, '1').seconds - once(32, '1').seconds) / 64;
+    const count = 32 * Math.ceil(8 / Math.max(each, 0.002) / 32);
+    const pairs = Array.from({ length: 5 }, () => ['1', '2'].map((threads) => once(count, threads).seconds));
+    const speedUp = median(pairs.map(([one, two]) => one / two));
+    const fit = plain.fit + plain.seconds;
+    const replicate = (median(pairs.map(([one]) => one)) - plain.seconds) / count;
     rows.push([
       name,
       (1000 * fit).toFixed(0),
       (1000 * replicate).toFixed(1),
       required(replicate < fit / 3, (replicate / fit).toFixed(2)),
-      required(one / two >= 1.7, `${(one / two).toFixed(2)}x`),
-      Math.max(count, 64),
+      required(speedUp >= 1.7, `${speedUp.toFixed(2)}x`),
+      count,
     ]);
   }
   printTable('Bootstrap replicates', rows);

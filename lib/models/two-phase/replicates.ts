@@ -2,10 +2,9 @@ import { oneAtATime, type Replicator } from '../../inference/bootstrap.ts';
 import type { Anchor } from '../../inference/broyden.ts';
 import { gmmRefitter } from '../../inference/gmm.ts';
 import { type Rows, times, type Vector } from '../../inference/linear.ts';
-import type { Random } from '../../inference/random.ts';
 import { refit } from '../../inference/refit.ts';
 import type { Heap } from '../../kernels/heap.ts';
-import { logisticEquations, logisticRefitter } from '../common/logistic-fit.ts';
+import { batchSize, logisticEquations, logisticRefitter } from '../common/logistic-fit.ts';
 import { resampleCells, resampleCohort } from '../sampling/resample.ts';
 import { TwoPhaseMoments } from './moments.ts';
 import { type PhaseOne, thetaDrawer } from './phase-one.ts';
@@ -43,34 +42,33 @@ export function singleEquationReplicator({ estimator, sample, anchor }: SingleEq
 export function gmmReplicator({ sample, phaseOne, beta, omega }: GmmState, heap: Heap): Replicator {
   const moments = new TwoPhaseMoments(heap, sample, phaseOne);
   const refitBeta = gmmRefitter(moments, omega, beta);
-  const counts = heap.i32(sample.x.rows);
-  const resample = phaseOneResampler(heap, sample, phaseOne, counts);
-  return oneAtATime((random) => {
-    const drawn = resample(random);
-    if (!drawn) return undefined;
-    moments.use(drawn.theta, drawn.probability, counts);
+  const { cells, cohort, basis } = sample;
+  const solve = (theta: Vector, probability: Float64Array, counts: Int32Array) => {
+    moments.use(theta, probability, counts);
     const root = refitBeta();
-    return root && times(sample.basis.transform, root);
-  });
-}
-
-function phaseOneResampler(
-  heap: Heap,
-  sample: PhaseTwo,
-  phaseOne: PhaseOne,
-  counts: Int32Array,
-): (random: Random) => { theta: Vector; probability: Float64Array } | undefined {
-  const { cells, cohort } = sample;
+    return root && times(basis.transform, root);
+  };
   if (!phaseOne.cohort || !cohort) {
     const drawTheta = thetaDrawer(heap, sample, phaseOne);
-    return (random) => ({ theta: drawTheta(random, random.poissonCounts(counts)), probability: cells.probability });
+    const counts = heap.i32(sample.x.rows);
+    return oneAtATime((random) => solve(drawTheta(random, random.poissonCounts(counts)), cells.probability, counts));
   }
+
+  // Refitting phase I is most of the work, so several replicates share each trip through the cohort.
   const { rows, anchor, scale } = phaseOne.cohort;
-  const cohortCounts = heap.i32(rows.x.rows);
   const refitTheta = logisticRefitter(heap, rows, anchor, scale);
-  return (random) => {
-    const probability = resampleCohort(random, cells, cohort, cohortCounts, counts);
-    const theta = probability && refitTheta([cohortCounts])[0];
-    return probability && theta && { theta, probability };
+  const slots = Array.from({ length: batchSize(2 * rows.x.rows) }, () => ({
+    ofCohort: heap.i32(rows.x.rows),
+    counts: new Int32Array(sample.x.rows),
+  }));
+  return {
+    batch: slots.length,
+    run(streams) {
+      const drawn = streams.map((random, r) =>
+        resampleCohort(random, cells, cohort, slots[r].ofCohort, slots[r].counts),
+      );
+      const thetas = refitTheta(streams.map((_, r) => slots[r].ofCohort));
+      return thetas.map((theta, r) => theta && drawn[r] && solve(theta, drawn[r], slots[r].counts));
+    },
   };
 }
