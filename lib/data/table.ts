@@ -30,6 +30,8 @@ export interface Table {
   stored(name: string): { column: Column; rows?: Int32Array };
   /** A row's number in the file, from 1, for messages. */
   sourceRow(row: number): number;
+  /** It is one run of rows that were checked as a whole, so a level that it lacks is no fault. */
+  isSlice?: true;
 }
 
 export function unknownColumn(name: string, known: readonly string[], where = 'The job'): InputError {
@@ -97,7 +99,7 @@ export function takeRows(table: Table, rows: Int32Array): Table {
 export function forEachSlice(table: Table, visit: (slice: Table, from: number) => void): void {
   for (let from = 0; from < table.rows; from += SLICE_ROWS) {
     const rows = rowMap(Math.min(SLICE_ROWS, table.rows - from), (i) => from + i);
-    visit(takeRows(table, rows), from);
+    visit({ ...takeRows(table, rows), isSlice: true }, from);
   }
 }
 
@@ -105,12 +107,8 @@ export const SLICE_ROWS = 2 ** 14;
 
 /** A view with the named columns taken from another table of as many rows. */
 export function withColumns(table: Table, other: Table, names: readonly string[] = other.names): Table {
-  return viewOf(
-    table.rows,
-    table.names,
-    (name) => (names.includes(name) ? other : table).stored(name),
-    table.sourceRow,
-  );
+  const stored = (name: string) => (names.includes(name) ? other : table).stored(name);
+  return { ...viewOf(table.rows, table.names, stored, table.sourceRow), isSlice: table.isSlice };
 }
 
 export function rowsWhere(rows: number, keep: (row: number) => boolean): Int32Array {

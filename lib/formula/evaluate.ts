@@ -122,6 +122,7 @@ function binary(expression: Binary, table: Table): Column {
   if (equality && column.kind === 'factor' && (second.kind === 'string' || second.kind === 'number')) {
     return compareLevel(
       expression,
+      table,
       column,
       second.kind === 'string' ? second.value : levelName('number', second.value),
     );
@@ -133,10 +134,9 @@ function binary(expression: Binary, table: Table): Column {
   return { kind: LOGICAL.has(operator) ? 'boolean' : 'number', values };
 }
 
-function compareLevel(expression: Binary, column: FactorColumn, level: string): Column {
+function compareLevel(expression: Binary, table: Table, column: FactorColumn, level: string): Column {
   const code = column.levels.indexOf(level);
-  // factor(x) has only the levels of these rows, which may be a part of the data.
-  if (code < 0 && [expression.left, expression.right].some(({ kind }) => kind === 'name'))
+  if (code < 0 && !table.isSlice)
     throw fail(
       expression,
       `names the level ${quote(level)}, which that column does not have`,

@@ -179,6 +179,13 @@ test('a design of several slices is the same in any order, though a level is in 
   expectSameFit(await fitTo(data), await fitTo(mixed));
 });
 
+test('a comparison with a level that no row has is refused, though the term would not be constant', async () => {
+  const data = drawSets(100, 1, 3).map((row, i) => ({ ...row, group: i % 3 }));
+  const formula = 'y ~ z + I(factor(group) == 2 | factor(group) == 9)';
+  await expect(matched(formula, data)).rejects.toThrow(/names the level "9"/);
+  await expect(resultOf({ type: 'logistic', formula }, data)).rejects.toThrow(/names the level "9"/);
+});
+
 test('several incomplete covariates, a factor and a continuous one, can interact', async () => {
   const random = new Random('several');
   const data = drawSets(800, 1, 3).map((row) => ({

@@ -57,6 +57,7 @@ export function gmmReplicator({ sample, phaseOne, beta, omega }: GmmState, heap:
   // Refitting phase I is most of the work, so several replicates share each trip through the cohort.
   const { rows, anchor, scale } = phaseOne.cohort;
   const refitTheta = logisticRefitter(heap, rows, anchor, scale);
+  // Half the usual counts, since the sample's design is held beside the cohort's.
   const slots = Array.from({ length: batchSize(2 * rows.x.rows) }, () => ({
     ofCohort: heap.i32(rows.x.rows),
     counts: new Int32Array(sample.x.rows),
