@@ -2,6 +2,8 @@ import { type Cipher, createCipheriv, createHash } from 'node:crypto';
 import { randomBinomial, randomNormal, randomPoisson } from 'd3-random';
 
 const ZEROS = new Uint8Array(2 ** 15);
+/** Entries of a multinomial that are drawn together. They fit in the nearest cache, and half a word picks one. */
+const BLOCK = 2 ** 13;
 
 /** A stream of random numbers that depends only on its labels, such as a seed and a replicate: AES in counter mode. */
 export class Random {
@@ -25,10 +27,14 @@ export class Random {
     this.next = 0;
   }
 
+  private word(): number {
+    if (this.next === this.words.length) this.refill();
+    return this.words[this.next++];
+  }
+
   /** Uniform on (0, 1). */
   uniform(): number {
-    if (this.next === this.words.length) this.refill();
-    return (this.words[this.next++] + 0.5) / 2 ** 32;
+    return (this.word() + 0.5) / 2 ** 32;
   }
 
   poisson(mean: number): number {
@@ -41,14 +47,20 @@ export class Random {
 
   /** Sets `counts` to how often each comes up in as many draws, with replacement, as there are entries. */
   multinomial(counts: Int32Array): Int32Array {
-    counts.fill(0);
-    const n = counts.length;
-    // A word past the last whole multiple of n is discarded, so that every entry is exactly as likely.
-    const width = Math.floor(2 ** 32 / n);
-    for (let left = n; left > 0; ) {
+    let [from, left] = [0, counts.length];
+    for (; counts.length - from > BLOCK; from += BLOCK) {
+      const draws = this.binomial(left, BLOCK / (counts.length - from));
+      const seed = Int32Array.of(this.word(), this.word(), this.word(), this.word());
+      tallyBlock(seed, draws, counts.subarray(from, from + BLOCK).fill(0));
+      left -= draws;
+    }
+    const rest = counts.subarray(from).fill(0);
+    // A word past the last whole multiple of their number is discarded, so that every entry is exactly as likely.
+    const width = Math.floor(2 ** 32 / rest.length);
+    while (left > 0) {
       if (this.next === this.words.length) this.refill();
       const end = Math.min(this.words.length, this.next + left);
-      left -= tally(this.words, this.next, end, 1 / width, counts);
+      left -= tally(this.words, this.next, end, 1 / width, rest);
       this.next = end;
     }
     return counts;
@@ -73,6 +85,30 @@ export class Random {
       counts[i] = count;
     }
     return counts;
+  }
+}
+
+/**
+ * Counts draws from a block, two to each word of Blackman and Vigna's xoshiro128**. The cipher would serve, but it
+ * allocates all that it returns, and that costs more than the refit.
+ */
+export function tallyBlock(seed: Int32Array, draws: number, counts: Int32Array): void {
+  let a = seed[0];
+  let b = seed[1];
+  let c = seed[2];
+  let d = seed[3];
+  for (let left = draws | 0; left > 0; left -= 2) {
+    const scaled = Math.imul(b, 5);
+    const word = Math.imul((scaled << 7) | (scaled >>> 25), 9);
+    const shifted = b << 9;
+    c ^= a;
+    d ^= b;
+    b ^= c;
+    a ^= d;
+    c ^= shifted;
+    d = (d << 11) | (d >>> 21);
+    counts[word & (BLOCK - 1)]++;
+    if (left > 1) counts[(word >>> 16) & (BLOCK - 1)]++;
   }
 }
 

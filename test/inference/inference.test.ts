@@ -5,7 +5,7 @@ import { chiSquareTail, normalQuantile, standardDeviation } from '../../lib/infe
 import { fitGmm } from '../../lib/inference/gmm.ts';
 import { congruence, precisionOf, total } from '../../lib/inference/linear.ts';
 import { findRoot } from '../../lib/inference/newton.ts';
-import { Random } from '../../lib/inference/random.ts';
+import { Random, tallyBlock } from '../../lib/inference/random.ts';
 import { twoSidedP, waldTest } from '../../lib/inference/wald.ts';
 import { expectNear } from '../support/expect.ts';
 
@@ -102,4 +102,32 @@ test('resampled counts have the mean and spread of their law', () => {
       [1, 1, 1 / Math.E],
       0.008,
     );
+});
+
+test('a multinomial of several blocks gives each stretch of entries a binomial total', () => {
+  const [n, runs] = [20_000, 1500];
+  const stretches = [
+    [0, 8192],
+    [4000, 12_000],
+    [16_384, n],
+    [8191, 8193],
+  ];
+  const totals = stretches.map(() => new Float64Array(runs));
+  const counts = new Int32Array(n);
+  for (let r = 0; r < runs; r++) {
+    expect(total(new Random('blocks', r).multinomial(counts))).toBe(n);
+    for (const [k, [from, to]] of stretches.entries()) totals[k][r] = total(counts.subarray(from, to));
+  }
+  for (const [k, [from, to]] of stretches.entries()) {
+    const spread = Math.sqrt((to - from) * (1 - (to - from) / n));
+    expectNear([total(totals[k]) / runs, standardDeviation(totals[k])], [to - from, spread], 0.08, [spread, spread]);
+  }
+});
+
+test("a block's draws are the halves of the reference xoshiro128** words", () => {
+  const words = [11520, 0, 5927040, 70819200, 2031721883, 1637235492, 1287239034, 3734860849, 3729100597, 4258142804];
+  const [counts, expected] = [new Int32Array(8192), new Int32Array(8192)];
+  tallyBlock(Int32Array.of(1, 2, 3, 4), 19, counts);
+  for (const half of words.flatMap((word) => [word, word >>> 16]).slice(0, 19)) expected[half % 8192]++;
+  expect(counts).toEqual(expected);
 });
