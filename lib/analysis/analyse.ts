@@ -29,15 +29,18 @@ export async function withWorkspace<T>(
   }
 }
 
-/** Fit, shards and merge in one process. The origin may still be being hashed. */
+/** Fit, shards and merge in one process. An origin still to be hashed waits for the reading, which uses two processors. */
 export function analyse(
   request: Request,
-  origin: Origin | Promise<Origin>,
+  origin: Origin | (() => Promise<Origin>),
   execution: Execution = {},
 ): Promise<Merged> {
   return withWorkspace(execution.threads, async (heap, threads) => {
     if (request.job.bootstrap || execution.threads) threads.start();
-    const analysis = await fitJob(request, heap);
+    let hashed: Promise<Origin> | undefined;
+    const hash = () => (hashed ??= typeof origin === 'function' ? origin() : Promise.resolve(origin));
+    // If the analysis fails, nothing else waits for the hash.
+    const analysis = await fitJob({ ...request, onRead: () => hash().catch(() => {}) }, heap);
     const { fitted } = analysis;
     const started = performance.now();
     const results = await threads.run(
@@ -47,6 +50,6 @@ export function analyse(
       execution.onProgress,
     );
     fitted.seconds.shards = (performance.now() - started) / 1000;
-    return merge(fitted, results, await origin);
+    return merge(fitted, results, await hash());
   });
 }

@@ -1,10 +1,10 @@
-import { availableParallelism } from 'node:os';
 import { DataSet } from '../data/data-set.ts';
 import { levelOf } from '../data/factor.ts';
 import { Ledger, type Warning } from '../data/ledger.ts';
 import type { ByteSource } from '../data/source.ts';
 import { missingCount, type Table, tableOf } from '../data/table.ts';
 import { InputError, quote } from '../errors.ts';
+import { TableSpace } from '../formula/table-space.ts';
 import type { Job } from '../job/job.ts';
 import type { Result } from '../job/result.ts';
 import type { Heap } from '../kernels/heap.ts';
@@ -12,7 +12,7 @@ import { type ModelSpec, modelOf } from '../models/index.ts';
 import type { Fit } from '../models/model.ts';
 import type { Summary } from '../models/summary.ts';
 import { type Sharing, sharingOf } from '../sharing/build-summary.ts';
-import { reasonToWithhold } from '../sharing/disclosure.ts';
+import { firstSmallCell, reasonToWithhold } from '../sharing/disclosure.ts';
 
 export interface Request {
   job: Job;
@@ -21,6 +21,7 @@ export interface Request {
   summaries: readonly Summary[];
   /** Throws if this machine cannot hold that many bytes of columns and matrices. */
   afford?(bytes: number): void;
+  onRead?(): void;
 }
 
 /** What the merge needs of a fit. It is small, and plain data. */
@@ -41,11 +42,9 @@ export interface Analysis {
   state: unknown;
 }
 
-const WORTH_PREFETCHING = 2 ** 24;
-
 async function readTable(
   { job, data, summaries, afford }: Request,
-  heap: Heap,
+  space: TableSpace,
   ledger: Ledger,
 ): Promise<{ table: Table; available: string[] }> {
   const { columns } = modelOf(job.model.type);
@@ -62,16 +61,14 @@ async function readTable(
     ...(Array.isArray(job.missing) ? [] : Object.keys(job.missing ?? {})),
   ];
   dataSet.adoptSpelling([...columns(job.model, dataSet.names, summaries), ...declared], ledger);
-  let prefetched = false;
-  const onSize = (bytes: number) => {
+  const table = await dataSet.read(columns(job.model, dataSet.names, summaries), {
+    ...job,
+    ledger,
     // The columns, the design matrix, and as much again to work in.
-    afford?.(3 * bytes);
-    if (prefetched || bytes < WORTH_PREFETCHING || availableParallelism() === 1) return;
-    prefetched = true;
-    heap.prefetch(bytes);
-  };
-  const table = await dataSet.read(columns(job.model, dataSet.names, summaries), { ...job, ledger, onSize });
-  return { table, available: dataSet.names };
+    onSize: (bytes) => afford?.(3 * bytes),
+    allocate: (rows, count) => space.doubles(rows, count),
+  });
+  return { table: space.guard(table), available: dataSet.names };
 }
 
 /** Reads and checks the input and builds the design: all that comes before fitting. */
@@ -79,19 +76,24 @@ export async function prepareJob(request: Request, heap: Heap) {
   const { job, summaries } = request;
   const started = performance.now();
   const ledger = new Ledger();
-  const { table, available } = await readTable(request, heap, ledger);
+  const space = new TableSpace(heap);
+  const { table, available } = await readTable(request, space, ledger);
   const missing = Object.fromEntries(table.names.map((name) => [name, missingCount(table.column(name))]));
+  request.onRead?.();
   const read = performance.now();
   const factors = new Map(Object.entries(job.factors ?? {}).map(([name, levels]) => [name, levels.map(levelOf)]));
   const { afford } = request;
-  heap.guard = afford && ((bytes) => afford(bytes + 8 * table.rows * table.names.length));
-  const { terms, used, fit } = modelOf(job.model.type).prepare(job.model, {
+  const outside = space.bytes > 0 ? 0 : 8 * table.rows * table.names.length;
+  heap.guard = afford && ((bytes) => afford(bytes + outside));
+  const { terms, used, smallCell, fit } = modelOf(job.model.type).prepare(job.model, {
     table,
     available,
     summaries,
     factors,
     heap,
+    space,
     ledger,
+    screen: (counts) => job.share && firstSmallCell(counts(), job.share.minCount),
   });
   const rows = () => ({
     read: table.rows,
@@ -100,15 +102,15 @@ export async function prepareJob(request: Request, heap: Heap) {
     missing,
     counts: Object.fromEntries(ledger.counts),
   });
-  return { terms, fit, ledger, rows, started, read };
+  return { terms, fit, smallCell, ledger, rows, started, read };
 }
 
 export async function fitJob(request: Request, heap: Heap): Promise<Analysis> {
   const { job } = request;
-  const { fit: run, ledger, rows, started, read } = await prepareJob(request, heap);
+  const { fit: run, smallCell, ledger, rows, started, read } = await prepareJob(request, heap);
   const fit = run();
   const { spec, terms, estimate, sandwich, modelStdErrors, iterations, notes, state } = fit;
-  const reason = job.share && reasonToWithhold(fit, job.share.minCount);
+  const reason = job.share && reasonToWithhold(fit, smallCell, job.share.minCount);
   if (reason)
     ledger.warn(
       'summary-withheld',

@@ -60,6 +60,13 @@ export function localData(path: string): LocalFile[] {
     .map(({ key, size, stamp }) => source(join(path, key), key, size, stamp));
 }
 
+async function hashUnchanged(file: LocalFile): Promise<string> {
+  const hash = await hashFile(file.path, file.size);
+  // Reading nothing still fails if the file is no longer the one that was analysed.
+  await file.readInto(new Uint8Array(0), 0);
+  return hash;
+}
+
 /** With `study`, a job may leave its summaries to the bucket that it is going to. */
 export async function localInput(jobPath: string, dataArgument?: string, { study = false } = {}) {
   const jobBytes = await readSmallFile(jobPath, 'job');
@@ -86,7 +93,7 @@ export async function localInput(jobPath: string, dataArgument?: string, { study
   const summaries = await mapConcurrently(summaryFiles, 1, ({ path, bytes }) => readSummary(bytes, path));
   const origin = async (): Promise<Origin> => ({
     jobHash: sha256(jobBytes),
-    dataHash: combinedHash(await mapConcurrently(data ?? [], 1, ({ path, size }) => hashFile(path, size))),
+    dataHash: combinedHash(await mapConcurrently(data ?? [], 1, hashUnchanged)),
     summaryHashes: paths.length > 0 ? summaryFiles.map(({ bytes }) => sha256(bytes)) : undefined,
   });
   return { request: { job, data, summaries } satisfies Request, origin, jobBytes, summaryFiles };

@@ -4,12 +4,18 @@ import { onLevels, sortLevels } from './factor.ts';
 import type { Ledger } from './ledger.ts';
 import type { Column, FactorColumn } from './table.ts';
 
+/** Gives the zeroed memory for a whole column of numbers. It may lie within a larger, shared buffer. */
+export type Doubles = (rows: number) => Float64Array;
+
+export const ownDoubles: Doubles = (rows) => new Float64Array(rows);
+
 export interface ReadHints {
   /** The texts that the job declares missing in a column, and those that it declares as levels. */
   missing(name: string): readonly string[];
   levels(name: string): readonly string[];
   /** Called with the number of rows before their memory is taken. It throws if they are too many. */
   reserve(rows: number): void;
+  doubles: Doubles;
   ledger: Ledger;
 }
 

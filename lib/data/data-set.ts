@@ -1,7 +1,7 @@
 import { mapConcurrently } from '../concurrency.ts';
 import { InputError, quote, suggest } from '../errors.ts';
 import { checkLimit, LIMITS } from '../limits.ts';
-import type { DataFile, FileColumns, ReadHints } from './data-file.ts';
+import { type DataFile, type Doubles, type FileColumns, ownDoubles, type ReadHints } from './data-file.ts';
 import { compareText, levelOf, tidyText } from './factor.ts';
 import type { Ledger } from './ledger.ts';
 import { openFile } from './open-file.ts';
@@ -21,6 +21,8 @@ export interface ReadOptions extends Declarations {
   ledger: Ledger;
   /** Called with the size of the columns, as it becomes known and before it is taken. It may throw. */
   onSize?(bytes: number): void;
+  /** Gives the memory for one of so many columns, if it is not to have its own. */
+  allocate?(rows: number, columns: number): Float64Array;
   /** For describing a file rather than fitting it: infinite values and an empty table are no error. */
   asFound?: boolean;
 }
@@ -73,9 +75,15 @@ export class DataSet {
 
   /** Columns that are already in memory. */
   static of(table: Table): DataSet {
-    const read: DataFile['read'] = async (wanted) => ({
+    const read: DataFile['read'] = async (wanted, { doubles }) => ({
       rows: table.rows,
-      columns: wanted.map(([position]) => table.column(table.names[position])),
+      columns: wanted.map(([position]) => {
+        const column = table.column(table.names[position]);
+        if (column.kind === 'factor') return column;
+        const values = doubles(table.rows);
+        values.set(column.values);
+        return { ...column, values };
+      }),
     });
     return new DataSet([
       { name: 'data', file: { format: 'arrow', names: table.names, nested: new Map(), read }, partition: new Map() },
@@ -119,7 +127,7 @@ export class DataSet {
 
   async read(
     wanted: readonly string[],
-    { missing = [], factors = {}, ledger, onSize, asFound }: ReadOptions,
+    { missing = [], factors = {}, ledger, onSize, allocate = ownDoubles, asFound }: ReadOptions,
   ): Promise<Table> {
     const names = [...new Set(wanted)];
     for (const name of names) {
@@ -137,9 +145,11 @@ export class DataSet {
     const own = (map: Record<string, Value[]>, name: string) => (Object.hasOwn(map, name) ? map[name] : undefined);
     const missingIn = (name: string) => (Array.isArray(missing) ? missing : (own(missing, name) ?? []));
 
+    const doubles: Doubles = (length) => allocate(length, names.length);
     let rows = 0;
     const hints: ReadHints = {
       ledger,
+      doubles: this.parts.length === 1 ? doubles : ownDoubles,
       missing: (name) => missingIn(name).map(levelOf),
       levels: (name) => own(factors, name)?.map(levelOf) ?? [],
       reserve(more) {
@@ -186,7 +196,7 @@ export class DataSet {
         ? contents.flatMap((content) => content.columns.splice(0, 1))
         : this.partitioned(name, contents);
       const recoding = { name, missing: missingIn(name), levels: own(factors, name), untyped, asFound, place, ledger };
-      return [name, recode(joinColumns(name, pieces, untyped), recoding)] as const;
+      return [name, recode(joinColumns(name, pieces, untyped, doubles), recoding)] as const;
     });
     return tableOf(rows, columns);
   }

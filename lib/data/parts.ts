@@ -1,5 +1,5 @@
 import { InputError, quote } from '../errors.ts';
-import { Dictionary } from './data-file.ts';
+import { Dictionary, type Doubles } from './data-file.ts';
 import { asFactor, parseDecimal } from './factor.ts';
 import { type Column, missingCount } from './table.ts';
 
@@ -52,7 +52,7 @@ function lengthOf(column: Column): number {
 }
 
 /** Joins the parts of one column. In `untyped` files a stretch of text may have happened to look like numbers. */
-export function joinColumns(name: string, parts: Column[], untyped: boolean): Column {
+export function joinColumns(name: string, parts: Column[], untyped: boolean, doubles: Doubles): Column {
   if (parts.length === 1) return parts[0];
   const filled = parts.filter((part) => missingCount(part) < lengthOf(part));
   const kinds = [...new Set(filled.map(({ kind }) => kind))];
@@ -67,7 +67,7 @@ export function joinColumns(name: string, parts: Column[], untyped: boolean): Co
   const kind = kinds.length > 1 ? 'factor' : (kinds[0] ?? 'number');
   let at = 0;
   if (kind !== 'factor') {
-    const values = new Float64Array(rows).fill(Number.NaN);
+    const values = doubles(rows).fill(Number.NaN);
     for (const part of parts) {
       if (part.kind !== 'factor') values.set(part.values, at);
       at += lengthOf(part);

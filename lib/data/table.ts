@@ -98,12 +98,22 @@ export function takeRows(table: Table, rows: Int32Array): Table {
 /** Visits a view of each run of rows in turn, so that what is derived from the rows is never held for all of them. */
 export function forEachSlice(table: Table, visit: (slice: Table, from: number) => void): void {
   for (let from = 0; from < table.rows; from += SLICE_ROWS) {
-    const rows = rowMap(Math.min(SLICE_ROWS, table.rows - from), (i) => from + i);
-    visit({ ...takeRows(table, rows), isSlice: true }, from);
+    const to = Math.min(from + SLICE_ROWS, table.rows);
+    const stored: Table['stored'] = (name) => {
+      const { column, rows } = table.stored(name);
+      if (rows) return { column, rows: rows.subarray(from, to) };
+      return {
+        column:
+          column.kind === 'factor'
+            ? { ...column, codes: column.codes.subarray(from, to) }
+            : { ...column, values: column.values.subarray(from, to) },
+      };
+    };
+    visit({ ...viewOf(to - from, table.names, stored, (row) => table.sourceRow(from + row)), isSlice: true }, from);
   }
 }
 
-export const SLICE_ROWS = 2 ** 14;
+export const SLICE_ROWS = 2 ** 12;
 
 /** A view with the named columns taken from another table of as many rows. */
 export function withColumns(table: Table, other: Table, names: readonly string[] = other.names): Table {

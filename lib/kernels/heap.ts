@@ -65,14 +65,13 @@ export class Heap {
   }
 
   /**
-   * Has another thread touch the next `bytes`, which a design is about to need. In a virtual machine, getting fresh
-   * pages can take longer than the whole fit. An atomic addition of zero cannot disturb what is written meanwhile.
+   * Has another thread touch an array's pages from its end, to meet this one as it fills it from the start. An atomic
+   * addition of zero cannot disturb what is written meanwhile.
    */
-  prefetch(bytes: number): void {
-    const [from, to] = [this.bytes, Math.min(this.bytes + bytes, (MOST_PAGES - 1) * PAGE)];
-    const words = new Int32Array(this.buffer(to), from, (to - from) >>> 2);
+  prefetch({ buffer, byteOffset, length }: Float64Array): void {
+    const words = new Int32Array(buffer, byteOffset, 2 * length);
     const touch =
-      'const { workerData: w } = require("node:worker_threads"); for (let i = 0; i < w.length; i += 1024) Atomics.add(w, i, 0);';
+      'const { workerData: w } = require("node:worker_threads"); for (let i = w.length - 1; i >= 0; i -= 1024) Atomics.add(w, i, 0);';
     new Worker(touch, { eval: true, workerData: words, execArgv: [] }).on('error', () => {}).unref();
   }
 
@@ -89,6 +88,13 @@ export class Heap {
   i32(length: number): Int32Array {
     const at = this.allocate(padded(length) * 4);
     return new Int32Array(this.buffer(at + length * 4), at, length);
+  }
+
+  /** The array that was allocated last, with `more` entries. */
+  extend({ byteOffset, length }: Float64Array, more: number): Float64Array {
+    if (byteOffset + padded(length) * 8 !== this.bytes) throw new Error('Only the last array can be extended.');
+    this.allocate(padded(more) * 8);
+    return new Float64Array(this.buffer(this.bytes), byteOffset, length + more);
   }
 
   copy(values: ArrayLike<number>): Float64Array {

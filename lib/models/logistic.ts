@@ -10,7 +10,7 @@ import { breadOf, INFLUENCE_ROWS, modelStdErrorsOf } from '../inference/sandwich
 import { column, rowRange, scaleRows } from '../kernels/columns.ts';
 import type { LogisticRows } from '../kernels/logistic.ts';
 import { formulaCounts } from './common/counts.ts';
-import { buildDesign, factorsOf, tallyOutcome } from './common/design.ts';
+import { codedDesign, factorsOf, observedCoding, tallyOutcome } from './common/design.ts';
 import { batchSize, fitLogistic, fitted, logisticRefitter } from './common/logistic-fit.ts';
 import { columnName, except, formula, named } from './common/schema.ts';
 import {
@@ -57,11 +57,13 @@ function formulaOf(spec: Spec, available: readonly string[]) {
 export const logistic: Model<Spec, State, undefined> = {
   columns: (spec, available) => formulaOf(spec, available).columns,
 
-  prepare(spec, { table: all, available, heap, ledger }) {
+  prepare(spec, { table: all, available, heap, space, ledger, screen }) {
     const { parsed, columns } = formulaOf(spec, available);
     const table = withoutZeros(ledger.keepComplete(all, columns), ledger, spec);
-    const y = heap.copy(binaryResponse(parsed, table, ledger));
-    const { coding, x, basis, offset } = buildDesign(heap, parsed, table, ledger);
+    const outcome = binaryResponse(parsed, table, ledger);
+    const coding = observedCoding(parsed, table, ledger);
+    space.widen(coding, table);
+    const y = heap.copy(outcome);
     const frequency =
       spec.frequency === undefined ? undefined : heap.copy(readWeights(table, spec.frequency, 'frequency'));
     const weights =
@@ -69,8 +71,11 @@ export const logistic: Model<Spec, State, undefined> = {
         ? heap.f64(table.rows).fill(1)
         : heap.copy(readWeights(table, spec.weights, 'weights'));
     if (frequency) for (let i = 0; i < weights.length; i++) weights[i] *= frequency[i];
-    tallyOutcome(ledger, parsed, y, x.cols, frequency);
-    const clusters = spec.cluster === undefined ? undefined : readClusters(table, spec.cluster, x.cols, ledger);
+    tallyOutcome(ledger, parsed, y, coding.names.length, frequency);
+    const clusters =
+      spec.cluster === undefined ? undefined : readClusters(table, spec.cluster, coding.names.length, ledger);
+    const smallCell = screen(() => formulaCounts(parsed, table, y, frequency));
+    const { x, basis, offset } = codedDesign(heap, coding, table, space);
     const rows = { x, y, weights, offset };
     const n = frequency ? total(frequency) : table.rows;
 
@@ -85,12 +90,11 @@ export const logistic: Model<Spec, State, undefined> = {
         iterations,
         n,
         factors: factorsOf(coding),
-        counts: () => formulaCounts(parsed, table, y, frequency),
         state: { rows, frequency, clusters, basis, anchor },
         notes: undefined,
       };
     };
-    return { terms: coding.names, used: table.rows, fit };
+    return { terms: coding.names, used: table.rows, smallCell, fit };
   },
 
   influence({ rows, frequency, clusters, anchor }, heap) {

@@ -1,5 +1,6 @@
 import type { Ledger } from '../data/ledger.ts';
 import type { Table } from '../data/table.ts';
+import type { TableSpace } from '../formula/table-space.ts';
 import type { Replicator } from '../inference/bootstrap.ts';
 import type { Rows, Vector } from '../inference/linear.ts';
 import type { Influence, Sandwich } from '../inference/sandwich.ts';
@@ -17,10 +18,22 @@ export interface Inputs {
   /** The job's declared levels. */
   factors: ReadonlyMap<string, string[]>;
   heap: Heap;
+  /** The table's memory, for the last design to take over. */
+  space: TableSpace;
   ledger: Ledger;
+  /** The first of the counts that is too small to reveal. They are tabulated only if a summary is to be shared. */
+  screen(counts: () => Iterable<Count>): string | undefined;
 }
 
-/** A fit before its sandwich and bootstrap. All but `counts` is plain data, since it goes to other threads and machines. */
+export interface Prepared<Spec, State, Notes> {
+  terms: string[];
+  used: number;
+  /** What `screen` says of the counts that a summary could reveal. */
+  smallCell: string | undefined;
+  fit(): Fit<Spec, State, Notes>;
+}
+
+/** A fit before its sandwich and bootstrap. It is plain data, since it goes to other threads and machines. */
 export interface Fit<Spec = unknown, State = unknown, Notes = unknown> {
   /** The job's model, with the defaults that depend on the data filled in. */
   spec: Spec;
@@ -34,8 +47,6 @@ export interface Fit<Spec = unknown, State = unknown, Notes = unknown> {
   /** The number of rows or people behind the estimates, and the levels of the factors: for the summary. */
   n: number;
   factors: Map<string, string[]>;
-  /** The counts that a summary could reveal. They are tabulated only if one is shared. */
-  counts(): Iterable<Count>;
   /** What `influence` and `replicator` work from: the design and the root. */
   state: State;
   /** What `findings` works from. It is small. */
@@ -63,7 +74,7 @@ export interface Model<Spec = unknown, State = unknown, Notes = unknown> {
    * Checks the input and builds the design. It returns the terms, and the fit still to be made, so that
    * `lacuna check` can stop between the two.
    */
-  prepare(spec: Spec, inputs: Inputs): { terms: string[]; used: number; fit(): Fit<Spec, State, Notes> };
+  prepare(spec: Spec, inputs: Inputs): Prepared<Spec, State, Notes>;
   /** These two are set up once on each thread. */
   influence(state: State, heap: Heap): Influence;
   replicator(state: State, heap: Heap): Replicator;

@@ -1,12 +1,19 @@
+import type { Count } from '../models/common/counts.ts';
 import type { Fit } from '../models/model.ts';
 
+/** Who is in the first cell with too few people, if any has. */
+export function firstSmallCell(counts: Iterable<Count>, minCount: number): string | undefined {
+  for (const cell of counts) if (cell.count > 0 && cell.count < minCount) return cell.what;
+  return undefined;
+}
+
 /** Why a fit's summary may not leave the site, if there is a reason. It names the cell but not its count. */
-export function reasonToWithhold({ terms, n, counts }: Fit, minCount: number): string | undefined {
+export function reasonToWithhold(
+  { terms, n }: Fit,
+  smallCell: string | undefined,
+  minCount: number,
+): string | undefined {
   if (3 * terms.length > n)
     return `its ${terms.length} parameters are more than a third of its rows, so rows could be worked out from them`;
-  for (const cell of counts()) {
-    if (cell.count > 0 && cell.count < minCount)
-      return `there are fewer than ${minCount} ${cell.what}, a count that could be derived from it`;
-  }
-  return undefined;
+  return smallCell && `there are fewer than ${minCount} ${smallCell}, a count that could be derived from it`;
 }

@@ -103,7 +103,8 @@ test.each([
   { type: 'logistic', formula: 'y ~ exp(2 * x) + g', weights: 'w' },
   { type: 'cox', formula: 'Surv(entry, exit, event) ~ x * g + year' },
 ])('a replicate of $formula is within 1e-4 standard errors of a fresh fit to the rows drawn', async (model) => {
-  const rows = await readRows(FROM_R.data);
+  // A Cox model's counts are drawn for its rows in order of exit.
+  const rows = (await readRows(FROM_R.data)).sort((a, b) => a.exit - b.exit);
   const { result, replicates } = await run({ model, bootstrap: { replicates: 40, seed: 7 } }, rows);
   for (const [r, replicate] of replicates.entries()) {
     const counts = new Random('bootstrap', 7, r).multinomial(new Int32Array(rows.length));

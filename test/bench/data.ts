@@ -22,11 +22,12 @@ export function logisticData(random, rows, count = 20) {
   return drawTable(rows, () => Object.assign(row, { y: drawEvent(random, covariates(random, labels, row) - 1) }));
 }
 
-export function coxData(random, rows) {
+/** Every time is distinct. Without `censored`, so is every row's event, which takes the most memory. */
+export function coxData(random, rows, censored = true) {
   const [labels, row] = [names('x', 10), {}];
   return drawTable(rows, () => {
     const onset = -Math.log(random.uniform()) * 60 * Math.exp(-covariates(random, labels, row));
-    const end = 5 + 10 * random.uniform();
+    const end = censored ? 5 + 10 * random.uniform() : Number.POSITIVE_INFINITY;
     return Object.assign(row, { time: Math.min(onset, end), event: Number(onset < end) });
   });
 }

@@ -38,19 +38,23 @@ export function replicates(chosen) {
 }
 
 export function memory(pattern) {
-  const rows = [['Model', 'Rows', 'Seconds', 'Peak MB', 'Allowed MB']];
+  const rows = [['Model', 'Rows', 'Seconds', 'Peak MB', 'With a bootstrap', 'Allowed MB']];
   for (const [name, workload] of Object.entries({ ...WORKLOADS, ...OTHERS }).filter(
     ([other]) => other !== 'bootstrap' && pattern.test(other),
   )) {
     for (const times of [1, 10]) {
       const folder = dataFor(name, workload, times);
       const { seconds, mb, result } = typical(3, () => runProduct(folder, { model: workload.model }));
+      const resampled = runProduct(folder, { model: workload.model, bootstrap: { replicates: 32 } }, [
+        '--threads',
+        '2',
+      ]);
       const allowed = (3 * 8 * result.rows.read * Object.keys(result.rows.missing).length) / 2 ** 20 + 200;
       rows.push([
         name,
         result.rows.read,
         seconds.toFixed(2),
-        required(mb < allowed, mb.toFixed(0)),
+        ...[mb, resampled.mb].map((peak) => required(peak < allowed, peak.toFixed(0))),
         allowed.toFixed(0),
       ]);
     }

@@ -3,6 +3,7 @@ import { coxData, logisticData, matchedData, names, subtypeData, twoPhaseData } 
 const sum = (count) => names('x', count).join(' + ');
 const logistic = { type: 'logistic', formula: `y ~ ${sum(20)}` };
 const matched = { type: 'matched', formula: `y ~ ${sum(10)} + strata(set)` };
+const cox = { type: 'cox', formula: `Surv(time, event) ~ ${sum(10)}` };
 const sampling = { strata: ['s'], selected: 'selected' };
 const twoPhase = {
   type: 'two-phase',
@@ -80,7 +81,8 @@ export const OTHERS = {
     ...WORKLOADS['subtype-mle'],
     model: { ...WORKLOADS['subtype-mle'].model, estimator: 'expected-score' },
   },
-  cox: { rows: 200_000, data: coxData, model: { type: 'cox', formula: `Surv(time, event) ~ ${sum(10)}` } },
+  cox: { rows: 200_000, data: coxData, model: cox },
+  'cox, uncensored': { rows: 200_000, data: (random, rows) => coxData(random, rows, false), model: cox },
   'absolute-risk': {
     rows: 500_000,
     data: twoPhaseData,

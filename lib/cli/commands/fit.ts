@@ -19,10 +19,7 @@ export async function fit(
   try {
     const { request, origin } = await localInput(jobPath, dataPath);
     summaryName = request.job.share && `${request.job.share.site}.summary.json`;
-    const hashed = origin();
-    // If the analysis fails first, nothing else waits for the hash.
-    hashed.catch(() => {});
-    const merged = await analyse(request, hashed, { ...options, onProgress });
+    const merged = await analyse(request, origin, { ...options, onProgress });
     if (out !== undefined) await writeRunFiles(out, await resultFiles(merged), summaryName);
     process.stdout.write(options.json ? jsonText(merged.result) : resultText(merged.result));
     process.stderr.write(warningsText(merged.result.warnings));

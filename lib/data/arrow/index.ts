@@ -1,7 +1,7 @@
 import { decompress as decodeZstd } from 'fzstd';
 import { mapConcurrently } from '../../concurrency.ts';
 import { checkLimit, LIMITS } from '../../limits.ts';
-import { type DataFile, Dictionary } from '../data-file.ts';
+import { type DataFile, Dictionary, type Doubles } from '../data-file.ts';
 import { asFactor } from '../factor.ts';
 import { type ByteSource, checkRange, readRange } from '../source.ts';
 import type { Column } from '../table.ts';
@@ -105,17 +105,21 @@ async function readPlain(
   rows: number,
   before: number[],
   layout: Layout,
+  doubles: Doubles,
 ): Promise<Column> {
   const filled = batches.filter((batch) => !batch.dictionary && batch.rows > 0);
   if (layout.kind === 'float' && layout.bytes === 8 && filled.every((batch) => !batch.codec)) {
     // Uncompressed doubles go from the file straight to their place.
-    const values = new Float64Array(rows);
+    const values = doubles(rows);
     await mapConcurrently(filled, 4, async (batch) => {
       const { first, length, nulls } = locate(batch, before, layout);
       const data = batch.buffer(first + 1);
       if (data.length < 8 * length) throw new RangeError('a column is shorter than its batch');
       checkRange(source, batch.body + data.offset, batch.body + data.offset + 8 * length);
-      await source.readInto(new Uint8Array(values.buffer, 8 * batch.firstRow, 8 * length), batch.body + data.offset);
+      await source.readInto(
+        new Uint8Array(values.buffer, values.byteOffset + 8 * batch.firstRow, 8 * length),
+        batch.body + data.offset,
+      );
       if (nulls !== 0)
         blankNulls(
           { length, validity: await readBuffer(source, batch, first) },
@@ -125,7 +129,7 @@ async function readPlain(
     });
     return { kind: 'number', values };
   }
-  const decoder = columnDecoder(layout, rows);
+  const decoder = columnDecoder(layout, rows, doubles);
   await mapConcurrently(filled, 4, async (batch) =>
     decoder.put(await readChunk(source, batch, before, layout), batch.firstRow),
   );
@@ -183,7 +187,7 @@ export async function openArrow(source: ByteSource, isFile: boolean): Promise<Da
         const before = fields.slice(0, position).flatMap(({ buffers }) => buffers);
         return field.dictionary
           ? readEncoded(source, batches, rows, before, field)
-          : readPlain(source, batches, rows, before, field.layout as Layout);
+          : readPlain(source, batches, rows, before, field.layout as Layout, hints.doubles);
       });
       return { rows, columns };
     },

@@ -1,4 +1,4 @@
-import { Dictionary, textOfBytes, WholeNumbers } from '../data-file.ts';
+import { Dictionary, ownDoubles, textOfBytes, WholeNumbers } from '../data-file.ts';
 import type { Column } from '../table.ts';
 import type { Layout } from './metadata.ts';
 
@@ -105,9 +105,9 @@ function textDecoder(layout: Layout, rows: number): ColumnDecoder {
   };
 }
 
-export function columnDecoder(layout: Layout, rows: number): ColumnDecoder {
+export function columnDecoder(layout: Layout, rows: number, doubles = ownDoubles): ColumnDecoder {
   if (layout.kind === 'text' || layout.kind === 'view' || layout.kind === 'fixed') return textDecoder(layout, rows);
-  const values = new Float64Array(rows);
+  const values = doubles(rows);
   const whole = new WholeNumbers(values);
   return {
     put(chunk, firstRow) {

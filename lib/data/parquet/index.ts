@@ -76,6 +76,7 @@ export async function openParquet(source: ByteSource): Promise<DataFile> {
           element,
           fields.find(({ name }) => name === element.name),
           rows,
+          hints.doubles,
         );
         for (const group of metadata.row_groups.filter(({ num_rows }) => num_rows > 0)) {
           const chunk = group.columns.find(({ meta_data }) => meta_data?.path_in_schema[0] === element.name)?.meta_data;

@@ -1,7 +1,7 @@
 import type { DecodedArray, SchemaElement } from 'hyparquet';
 import { convert } from 'hyparquet/src/convert.js';
 import type { Field } from '../arrow/metadata.ts';
-import { Dictionary, textOfBytes, WholeNumbers } from '../data-file.ts';
+import { Dictionary, ownDoubles, textOfBytes, WholeNumbers } from '../data-file.ts';
 import { asFactor } from '../factor.ts';
 import type { Column } from '../table.ts';
 import type { Page } from './pages.ts';
@@ -49,12 +49,13 @@ export function columnDecoder(
   element: SchemaElement,
   field: Field | undefined,
   rows: number,
+  doubles = ownDoubles,
 ): { put(page: Page): void; column(): Column } {
   const kind = kindOf(element);
   const perDay = unitsPerDay(element, field);
   const dictionary = new Dictionary();
   for (const level of field?.levels ?? []) dictionary.code(level);
-  const whole = new WholeNumbers(new Float64Array(rows));
+  const whole = new WholeNumbers(doubles(rows));
   const { values } = whole;
   const annotations = { element, parsers: TIME_PARSERS } as unknown as Parameters<typeof convert>[1];
 

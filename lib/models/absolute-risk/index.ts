@@ -112,7 +112,7 @@ export const absoluteRisk: Model<Spec, State, Findings & { profiles: Profile[] }
     return [...disease.columns, ...(response?.columns ?? []), ...samplingColumns(spec.sampling)];
   },
 
-  prepare(spec, { table: all, available, heap, ledger }) {
+  prepare(spec, { table: all, available, heap, ledger, screen }) {
     const { disease, response } = formulasOf(spec, available);
     const table = keepPlaceable(all, spec.sampling, outcomeColumns(disease), ledger);
     const outcome = binaryResponse(disease, table, ledger);
@@ -184,7 +184,6 @@ export const absoluteRisk: Model<Spec, State, Findings & { profiles: Profile[] }
         iterations,
         n: respondents.rows,
         factors: factorsOf(coding),
-        counts: () => formulaCounts(disease, respondents, gather(y, activeRows)),
         state: { ...sample, basis, anchor },
         notes: {
           tests: [],
@@ -195,7 +194,8 @@ export const absoluteRisk: Model<Spec, State, Findings & { profiles: Profile[] }
         },
       };
     };
-    return { terms: coding.names, used: table.rows, fit };
+    const smallCell = screen(() => formulaCounts(disease, respondents, gather(y, activeRows)));
+    return { terms: coding.names, used: table.rows, smallCell, fit };
   },
 
   // Σ u⊗2 − Σ_cells (1 − π)/n (Σ u)⊗2 is the two-phase meat D(h, h) with h = π u.

@@ -12,6 +12,7 @@ import {
 } from '../../formula/model-matrix.ts';
 import { outcomeLabel } from '../../formula/response.ts';
 import type { Expression } from '../../formula/syntax.ts';
+import type { TableSpace } from '../../formula/table-space.ts';
 import { type Basis, condition } from '../../inference/conditioning.ts';
 import type { Columns } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
@@ -25,15 +26,22 @@ export interface Design {
 }
 
 export function buildDesign(heap: Heap, formula: Formula, table: Table, ledger: Ledger): Design {
-  return codedDesign(heap, codeFormula(formula, observedLevels(formula, table, ledger)), table);
+  return codedDesign(heap, observedCoding(formula, table, ledger), table);
 }
 
-export function codedDesign(heap: Heap, coding: Coding, table: Table): Design {
+/** The coding for the levels that these rows have. See `codeFormula` for `absorbed`. */
+export function observedCoding(formula: Formula, table: Table, ledger: Ledger, absorbed = false): Coding {
+  return codeFormula(formula, observedLevels(formula, table, ledger), absorbed);
+}
+
+/** With `space`, the design takes the place of the table. */
+export function codedDesign(heap: Heap, coding: Coding, table: Table, space?: TableSpace): Design {
   const { formula, names, columns } = coding;
-  const x = modelMatrix(heap, coding, table);
+  const offset = modelOffset(heap, formula, table);
+  const x = space ? space.overwrite(coding, table) : modelMatrix(heap, coding, table);
   const intercept = columns[0]?.parts.length === 0 ? 'first' : 'none';
   const basis = condition(heap, x, { names, key: formula.key, intercept });
-  return { coding, x, basis, offset: modelOffset(heap, formula, table) };
+  return { coding, x, basis, offset };
 }
 
 /** The column whose levels a variable's are: `stage` for both `stage` and `factor(stage)`. */

@@ -198,12 +198,11 @@ export const consortium: Model<Spec, State, Notes> = {
         iterations: gmm.iterations,
         n: peopleAt(summaries),
         factors: factorsOf(coding),
-        counts: () => [],
         state: { reference, beta: gmm.estimate, omega: gmm.omega.to2DArray(), transform: basis.transform },
         notes: { tests: gmm.tests, sites: described },
       };
     };
-    return { terms: basis.names, used: table.rows, fit };
+    return { terms: basis.names, used: table.rows, smallCell: undefined, fit };
   },
 
   influence: ({ reference, beta }, heap) => ConsortiumMoments.of(heap, reference).influence(beta),

@@ -1,7 +1,6 @@
-import type { Ledger } from '../../data/ledger.ts';
 import type { Table } from '../../data/table.ts';
-import type { Formula } from '../../formula/formula.ts';
-import { codeFormula, modelMatrix, modelOffset, observedLevels } from '../../formula/model-matrix.ts';
+import { type Coding, modelOffset } from '../../formula/model-matrix.ts';
+import type { TableSpace } from '../../formula/table-space.ts';
 import { condition } from '../../inference/conditioning.ts';
 import { column } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
@@ -9,11 +8,11 @@ import type { Design } from '../common/design.ts';
 import { strataOf } from './risk-sets.ts';
 
 /** A stratum's baseline absorbs whatever its rows share, so each is measured from its first row: what is constant within strata becomes exactly zero. */
-export function coxDesign(heap: Heap, formula: Formula, table: Table, ledger: Ledger): Design {
-  const coding = codeFormula(formula, observedLevels(formula, table, ledger), true);
-  const x = modelMatrix(heap, coding, table);
+export function coxDesign(heap: Heap, coding: Coding, table: Table, space: TableSpace): Design {
+  const { formula } = coding;
   const offset = modelOffset(heap, formula, table);
   const { codes, count } = strataOf(formula, table);
+  const x = space.overwrite(coding, table);
   const origin = new Float64Array(count);
   for (const values of [...coding.names.map((_, j) => column(x, j)), ...(offset ? [offset] : [])]) {
     for (let i = codes.length - 1; i >= 0; i--) origin[codes[i]] = values[i];

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { gather, takeRows } from '../../data/table.ts';
 import { readFormula } from '../../formula/formula.ts';
 import { survivalResponse } from '../../formula/response.ts';
 import { oneAtATime } from '../../inference/bootstrap.ts';
@@ -8,8 +9,9 @@ import { type Rows, times, total } from '../../inference/linear.ts';
 import { findRoot, requireRoot } from '../../inference/newton.ts';
 import { refit } from '../../inference/refit.ts';
 import { breadOf, modelStdErrorsOf } from '../../inference/sandwich.ts';
+import { allocateColumns, type Columns, column } from '../../kernels/columns.ts';
 import { formulaCounts } from '../common/counts.ts';
-import { factorsOf, warnIfSparse } from '../common/design.ts';
+import { factorsOf, observedCoding, warnIfSparse } from '../common/design.ts';
 import { columnName, except, formula, named } from '../common/schema.ts';
 import {
   type Clusters,
@@ -23,7 +25,7 @@ import {
 import type { Model } from '../model.ts';
 import { coxDesign } from './design.ts';
 import { type CoxRows, PartialLikelihood } from './partial-likelihood.ts';
-import { keepFollowed, readRiskSets } from './risk-sets.ts';
+import { keepFollowed, lateEntries, readRiskSets, sortByExit } from './risk-sets.ts';
 
 export const coxSchema = z.strictObject({
   type: z.literal('cox'),
@@ -37,6 +39,8 @@ type Spec = z.output<typeof coxSchema>;
 
 interface State {
   rows: CoxRows;
+  /** The score residuals, which threads share. */
+  residuals: Columns;
   clusters?: Clusters;
   transform: Rows;
   anchor: Anchor;
@@ -56,25 +60,29 @@ function formulaOf(spec: Spec, available: readonly string[]) {
 export const cox: Model<Spec, State, undefined> = {
   columns: (spec, available) => formulaOf(spec, available).columns,
 
-  prepare(spec, { table: all, available, heap, ledger }) {
+  prepare(spec, { table: all, available, heap, space, ledger, screen }) {
     const { parsed, columns } = formulaOf(spec, available);
-    const table = keepFollowed(parsed, withoutZeros(ledger.keepComplete(all, columns), ledger, spec), ledger);
-    const survival = survivalResponse(parsed, table, ledger);
-    const { event } = survival;
-    const riskSets = readRiskSets(parsed, table, survival);
-    const { coding, x, basis, offset } = coxDesign(heap, parsed, table, ledger);
-
+    const followed = keepFollowed(parsed, withoutZeros(ledger.keepComplete(all, columns), ledger, spec), ledger);
+    const survival = survivalResponse(parsed, followed, ledger);
+    const unsorted = readRiskSets(parsed, followed, survival);
+    const coding = observedCoding(parsed, followed, ledger, true);
+    space.widen(coding, followed);
+    const { order, riskSets } = sortByExit(heap, unsorted);
+    const table = takeRows(followed, order);
+    const event = heap.i32(table.rows);
+    for (let i = 0; i < event.length; i++) event[i] = survival.event[order[i]];
     const weights =
-      spec.weights === undefined ? heap.f64(x.rows).fill(1) : heap.copy(readWeights(table, spec.weights, 'weights'));
+      spec.weights === undefined
+        ? heap.f64(table.rows).fill(1)
+        : heap.copy(readWeights(table, spec.weights, 'weights'));
     ledger.count('events', total(event));
-    warnIfSparse(ledger, total(event), 'event', x.cols);
-    const clusters = spec.cluster === undefined ? undefined : readClusters(table, spec.cluster, x.cols, ledger);
+    warnIfSparse(ledger, total(event), 'event', coding.names.length);
+    const clusters =
+      spec.cluster === undefined ? undefined : readClusters(table, spec.cluster, coding.names.length, ledger);
+    const smallCell = screen(() => formulaCounts(parsed, followed, survival.event));
+    const { x, basis, offset } = coxDesign(heap, coding, table, space);
     const rows = {
-      ...riskSets,
-      x,
-      offset,
-      event: heap.copy(event),
-      weights,
+      ...{ ...riskSets, late: lateEntries(heap, riskSets), x, offset, event, weights },
       efron: spec.ties === 'efron',
       scale: basis.scale,
     };
@@ -86,6 +94,8 @@ export const cox: Model<Spec, State, undefined> = {
         'the model',
         (direction) => termsAlong(basis, direction),
       );
+      const residuals = allocateColumns(heap, x.rows, x.cols);
+      heap.borrow(() => new PartialLikelihood(heap, rows).scoreResiduals(root.estimate, residuals));
       const anchor = anchorAt(root, total(weights) / x.rows);
       return {
         spec: { ...spec, formula: parsed.text },
@@ -96,22 +106,22 @@ export const cox: Model<Spec, State, undefined> = {
         iterations: root.iterations,
         n: x.rows,
         factors: factorsOf(coding),
-        counts: () => formulaCounts(parsed, table, event),
-        state: { rows, clusters, transform, anchor },
+        state: { rows, residuals, clusters, transform, anchor },
         notes: undefined,
       };
     };
-    return { terms: coding.names, used: table.rows, fit };
+    return { terms: coding.names, used: table.rows, smallCell, fit };
   },
 
-  influence({ rows, clusters, anchor }, heap) {
-    const ofRows = new PartialLikelihood(heap, rows).scoreResiduals(anchor.estimate);
-    if (clusters) return clusterInfluence(heap, clusters, rows.x.cols, ofRows);
-    return (from, to, out) =>
-      ofRows(
-        new Int32Array(to - from).map((_, r) => from + r),
-        out,
-      );
+  influence({ residuals, clusters }, heap) {
+    const each = (out: Columns, write: (from: Float64Array, to: Float64Array) => void) => {
+      for (let j = 0; j < out.cols; j++) write(column(residuals, j), column(out, j));
+    };
+    return clusters
+      ? clusterInfluence(heap, clusters, residuals.cols, (listed, out) =>
+          each(out, (all, own) => gather(all, listed, own)),
+        )
+      : (from, to, out) => each(out, (all, own) => own.set(all.subarray(from, to)));
   },
 
   replicator({ rows, clusters, transform, anchor }, heap) {

@@ -1,11 +1,12 @@
 import { crossClassify, sortByGroup } from '../../data/factor.ts';
 import type { Ledger } from '../../data/ledger.ts';
-import { rowsWhere, type Table } from '../../data/table.ts';
+import { gather, gatherCodes, rowMap, rowsWhere, type Table } from '../../data/table.ts';
 import { InputError, plural, quote } from '../../errors.ts';
 import { evaluate } from '../../formula/evaluate.ts';
 import type { Formula } from '../../formula/formula.ts';
 import { outcomeLabel, type Survival, survivalResponse } from '../../formula/response.ts';
 import { deparse, type Expression } from '../../formula/syntax.ts';
+import type { Heap } from '../../kernels/heap.ts';
 import { oneOutcome } from '../common/design.ts';
 
 /**
@@ -76,8 +77,10 @@ export function readRiskSets(formula: Formula, table: Table, survival: Survival)
   const opening = new Int32Array(strata.count + 1);
   for (let stratum = 0, slot = 0; stratum < strata.count; opening[++stratum] = slot) {
     times[slot++] = Number.NEGATIVE_INFINITY;
-    const own = Float64Array.from(order.subarray(starts[stratum], starts[stratum + 1]), (i) => exit[i]).sort();
-    for (const time of own) if (time > times[slot - 1] + slack) times[slot++] = time;
+    // They are sorted where they will lie, and then close up.
+    const listed = order.subarray(starts[stratum], starts[stratum + 1]);
+    const own = gather(exit, listed, times.subarray(slot, slot + listed.length)).sort();
+    for (let k = 0; k < own.length; k++) if (own[k] > times[slot - 1] + slack) times[slot++] = own[k];
   }
   const opens = new Uint8Array(opening[strata.count]);
   for (let stratum = 0; stratum < strata.count; stratum++) opens[opening[stratum]] = 1;
@@ -92,7 +95,23 @@ export function readRiskSets(formula: Formula, table: Table, survival: Survival)
     return low;
   };
   // An event belongs to the slot that it was tied into, which is never later than its own time.
-  const to = strata.codes.map((stratum, i) => lastSlot(stratum, exit[i] + (event[i] ? 0 : slack)));
-  const from = strata.codes.map((stratum, i) => (entry ? lastSlot(stratum, entry[i] + slack) : opening[stratum]));
+  const { codes } = strata;
+  const to = rowMap(table.rows, (i) => lastSlot(codes[i], exit[i] + (event[i] ? 0 : slack)));
+  const from = rowMap(table.rows, (i) => (entry ? lastSlot(codes[i], entry[i] + slack) : opening[codes[i]]));
   return { from, to, opens };
+}
+
+/** The order of the rows by their last slot, and their risk sets in that order, in the heap. */
+export function sortByExit(heap: Heap, { from, to, opens }: RiskSets): { order: Int32Array; riskSets: RiskSets } {
+  const { order } = sortByGroup(to, opens.length);
+  const sorted = (slots: Int32Array) => gatherCodes(slots, order, heap.i32(order.length));
+  return { order, riskSets: { from: sorted(from), to: sorted(to), opens } };
+}
+
+/** The rows that are at risk at some event time but not at their stratum's first, in order of entry, in the heap. */
+export function lateEntries(heap: Heap, { from, to, opens }: RiskSets): Int32Array {
+  const late = rowsWhere(from.length, (i) => from[i] < to[i] && !opens[from[i]]);
+  const list = heap.i32(late.length);
+  if (late.length > 0) list.set(sortByGroup(from, opens.length, late).order);
+  return list;
 }

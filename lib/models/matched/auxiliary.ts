@@ -1,12 +1,14 @@
 import type { Ledger } from '../../data/ledger.ts';
 import { forEachSlice, rowMap, SLICE_ROWS, type Table, takeRows, withColumns } from '../../data/table.ts';
 import type { Formula } from '../../formula/formula.ts';
-import { type Coding, codeFormula, INTERCEPT, modelMatrix, observedLevels } from '../../formula/model-matrix.ts';
+import { type Coding, INTERCEPT, modelMatrix } from '../../formula/model-matrix.ts';
 import { outcomeColumns } from '../../formula/response.ts';
 import { columnsIn } from '../../formula/syntax.ts';
+import type { TableSpace } from '../../formula/table-space.ts';
+import type { Basis } from '../../inference/conditioning.ts';
 import { allocateColumns, type Columns, column, columnRange, rowRange } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
-import { codedDesign, factorsOf } from '../common/design.ts';
+import { codedDesign, factorsOf, observedCoding } from '../common/design.ts';
 import type { MatchedDesign } from './design.ts';
 import { readSupport } from './support.ts';
 
@@ -26,12 +28,11 @@ export interface AuxiliaryInputs {
   seen: Float64Array;
   incomplete: string[];
   heap: Heap;
+  space: TableSpace;
   ledger: Ledger;
 }
 
-function codingOf(formula: Formula, { table, ledger }: AuxiliaryInputs): Coding {
-  return codeFormula(formula, observedLevels(formula, table, ledger));
-}
+type Missingness = NonNullable<MatchedDesign['missingness']>;
 
 /** Which columns of a design read any of `names`, and what they gain on going from `base` to each of the `others`. */
 function differences(
@@ -46,9 +47,9 @@ function differences(
   );
   const part = { ...coding, columns: which.map((j) => coding.columns[j]) };
   const gains = others.map(() => allocateColumns(heap, table.rows, which.length));
-  const space = allocateColumns(heap, Math.min(table.rows, SLICE_ROWS), which.length);
+  const buffer = allocateColumns(heap, Math.min(table.rows, SLICE_ROWS), which.length);
   forEachSlice(table, (slice, from) => {
-    const before = modelMatrix(heap, part, base(slice, from), rowRange(space, 0, slice.rows));
+    const before = modelMatrix(heap, part, base(slice, from), rowRange(buffer, 0, slice.rows));
     for (const [k, alter] of others.entries()) {
       const after = modelMatrix(heap, part, alter(slice, from), rowRange(gains[k], from, from + slice.rows));
       for (let j = 0; j < which.length; j++) {
@@ -60,18 +61,18 @@ function differences(
   return { which, gains };
 }
 
-function missingnessDesign(inputs: AuxiliaryInputs): MatchedDesign['missingness'] {
-  const { missingness, working, disease, table, y, seen, heap } = inputs;
-  if (!missingness) return undefined;
-  const own = codingOf(missingness, inputs);
-  // The working model's columns go first if they are all here, as they are by default: then one matrix serves both.
-  const shared = working ? codingOf(working, inputs).names : [];
-  const place = (name: string) => (shared.includes(name) ? shared.indexOf(name) : shared.length);
-  const columns =
-    shared.every((name) => own.names.includes(name)) && working?.intercept === missingness.intercept
-      ? own.columns.toSorted((a, b) => place(a.name) - place(b.name))
-      : own.columns;
-  const coding = { ...own, columns, names: columns.map(({ name }) => name) };
+/** The working model's columns go first if they are all here, as they are by default: then one matrix serves both. */
+function leadingWith(own: Coding, working: Coding | undefined): Coding {
+  if (working?.formula.intercept !== own.formula.intercept || working.names.some((name) => !own.names.includes(name)))
+    return own;
+  const place = (name: string) => (working.names.includes(name) ? working.names.indexOf(name) : working.names.length);
+  const columns = own.columns.toSorted((a, b) => place(a.name) - place(b.name));
+  return { ...own, columns, names: columns.map(({ name }) => name) };
+}
+
+/** It takes the table's place. */
+function missingnessDesign(inputs: AuxiliaryInputs, coding: Coding): Missingness {
+  const { disease, table, y, seen, heap, space } = inputs;
   const outcome = outcomeColumns(disease.formula);
   const example = [y.indexOf(0), y.indexOf(1)];
   const reversed: Alteration = (slice, from) =>
@@ -84,7 +85,7 @@ function missingnessDesign(inputs: AuxiliaryInputs): MatchedDesign['missingness'
       outcome,
     );
   const { which, gains } = differences(inputs, coding, outcome, (slice) => slice, [reversed]);
-  const { x, basis } = codedDesign(heap, coding, table);
+  const { x, basis } = codedDesign(heap, coding, table, space);
   // Any constant serves as the weights.
   const weights = coding.names[0] === INTERCEPT ? column(x, 0) : heap.f64(x.rows).fill(1);
   return { rows: { x, y: seen, weights }, basis, changed: which, reversal: gains[0] };
@@ -100,14 +101,7 @@ function supportDesign(inputs: AuxiliaryInputs, joint: boolean) {
   return { observed, labels, varying: which, shifts: gains };
 }
 
-function workingMatrix(inputs: AuxiliaryInputs, working: Formula, missingness: MatchedDesign['missingness']) {
-  const { heap, table } = inputs;
-  const coding = codingOf(working, inputs);
-  const { names } = coding;
-  if (!missingness || names.length === 0 || names.some((name, j) => name !== missingness.basis.names[j])) {
-    const { x, basis } = codedDesign(heap, coding, table);
-    return { w: x, basis };
-  }
+function leadingColumns({ names }: Coding, missingness: Missingness): { x: Columns; basis: Basis } {
   // Conditioning is triangular, so the leading columns and the leading block are those of the smaller model.
   const { transform, centre, range, scale } = missingness.basis;
   const lead = <List extends { slice(from: number, to: number): List }>(list: List) => list.slice(0, names.length);
@@ -118,16 +112,22 @@ function workingMatrix(inputs: AuxiliaryInputs, working: Formula, missingness: M
     range: lead(range),
     scale: lead(scale),
   };
-  return { w: columnRange(missingness.rows.x, 0, names.length), basis };
+  return { x: columnRange(missingness.rows.x, 0, names.length), basis };
 }
 
 export function auxiliaryDesigns(
   inputs: AuxiliaryInputs,
   joint: boolean,
 ): Pick<MatchedDesign, 'missingness' | 'working'> {
-  const { working } = inputs;
-  // The support goes first, so that its working arrays are gone before the largest matrix comes.
-  const support = working && supportDesign(inputs, joint);
-  const missingness = missingnessDesign(inputs);
-  return { missingness, working: support && { ...support, ...workingMatrix(inputs, working, missingness) } };
+  const { heap, table, ledger, space } = inputs;
+  const support = inputs.working && supportDesign(inputs, joint);
+  const [own, working] = [inputs.missingness, inputs.working].map(
+    (formula) => formula && observedCoding(formula, table, ledger),
+  );
+  const coding = own && leadingWith(own, working);
+  const leads = working?.names.length && working.names.every((name, j) => name === coding?.names[j]);
+  const apart = working && !leads ? codedDesign(heap, working, table, coding ? undefined : space) : undefined;
+  const missingness = coding && missingnessDesign(inputs, coding);
+  const matrix = apart ?? (working && missingness && leadingColumns(working, missingness));
+  return { missingness, working: support && matrix && { ...support, w: matrix.x, basis: matrix.basis } };
 }

@@ -13,12 +13,14 @@ import {
 } from '../../data/table.ts';
 import { InputError, plural, quote, quoteAll } from '../../errors.ts';
 import type { Formula } from '../../formula/formula.ts';
-import { codeFormula, modelMatrix, modelOffset, observedLevels } from '../../formula/model-matrix.ts';
+import { type Coding, codeFormula, modelMatrix, modelOffset, observedLevels } from '../../formula/model-matrix.ts';
 import { binaryResponse, outcomeLabel } from '../../formula/response.ts';
 import { type Basis, condition } from '../../inference/conditioning.ts';
 import { dot, total } from '../../inference/linear.ts';
 import { allocateColumns, type Columns, column, rowRange } from '../../kernels/columns.ts';
+import type { Heap } from '../../kernels/heap.ts';
 import type { LogisticRows } from '../../kernels/logistic.ts';
+import { formulaCounts } from '../common/counts.ts';
 import { warnIfSparse } from '../common/design.ts';
 import { except } from '../common/schema.ts';
 import { strataOf } from '../cox/risk-sets.ts';
@@ -103,8 +105,16 @@ function informativeRows({ starts, cases }: Sets, seen: Float64Array): { flags: 
   return { flags, sets };
 }
 
+function filledMatrix(heap: Heap, coding: Coding, table: Table, filled: Alteration): Columns {
+  const x = allocateColumns(heap, table.rows, coding.names.length);
+  forEachSlice(table, (slice, from) =>
+    modelMatrix(heap, coding, filled(slice, from), rowRange(x, from, from + slice.rows)),
+  );
+  return x;
+}
+
 export function matchedDesign(spec: Spec, inputs: Inputs) {
-  const { heap, ledger } = inputs;
+  const { heap, space, ledger } = inputs;
   const disease = diseaseFormula(spec, inputs.available);
   const placed = ledger.keepComplete(inputs.table, except(disease.columns, modellable(disease)));
   const lacks = (name: string) => mayLack(placed, name) && missingCount(placed.column(name)) > 0;
@@ -148,10 +158,15 @@ export function matchedDesign(spec: Spec, inputs: Inputs) {
       ),
       incomplete,
     );
-  const x = allocateColumns(heap, table.rows, coding.names.length);
-  forEachSlice(table, (slice, from) =>
-    modelMatrix(heap, coding, filled(slice, from), rowRange(x, from, from + slice.rows)),
+  const smallCell = inputs.screen(() =>
+    formulaCounts(
+      disease,
+      table,
+      Float64Array.from(y, (value, i) => (complete.flags[i] ? value : Number.NaN)),
+    ),
   );
+  const offset = modelOffset(heap, disease, table);
+  const x = estimator === 'complete-case' ? space.overwrite(coding, table) : filledMatrix(heap, coding, table, filled);
   centreWithinSets(x, sets, seen);
   const basis = heap.borrow(() =>
     condition(heap, x, {
@@ -163,9 +178,9 @@ export function matchedDesign(spec: Spec, inputs: Inputs) {
     }),
   );
 
-  const design: MatchedDesign = { estimator, sets, seen, x, offset: modelOffset(heap, disease, table), basis };
+  const design: MatchedDesign = { estimator, sets, seen, x, offset, basis };
   if (estimator !== 'complete-case') {
-    const auxiliary = { ...formulas, disease: coding, table, filled, y, seen, incomplete, heap, ledger };
+    const auxiliary = { ...formulas, disease: coding, table, filled, y, seen, incomplete, heap, space, ledger };
     Object.assign(design, auxiliaryDesigns(auxiliary, estimator === 'conditional-mle'));
   }
 
@@ -198,5 +213,5 @@ export function matchedDesign(spec: Spec, inputs: Inputs) {
     missingness: formulas.missingness?.text ?? spec.missingness,
     working: formulas.working?.text ?? spec.working,
   };
-  return { design, coding, spec: resolved, table, y, informative: complete.flags };
+  return { design, coding, spec: resolved, smallCell };
 }

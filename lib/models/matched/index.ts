@@ -1,7 +1,6 @@
 import { oneAtATime } from '../../inference/bootstrap.ts';
 import { times } from '../../inference/linear.ts';
 import { refit, refitAuxiliary } from '../../inference/refit.ts';
-import { formulaCounts } from '../common/counts.ts';
 import { factorsOf } from '../common/design.ts';
 import { logisticEquations } from '../common/logistic-fit.ts';
 import type { Findings } from '../findings.ts';
@@ -23,7 +22,7 @@ export const matched: Model<Spec, { design: MatchedDesign; fit: MatchedFit }, Fi
   },
 
   prepare(given, inputs) {
-    const { design, coding, spec, table, y, informative } = matchedDesign(given, inputs);
+    const { design, coding, spec, smallCell } = matchedDesign(given, inputs);
     const fit = () => {
       const { fit: own, bread, nuisance, iterations, modelStdErrors } = fitMatched(inputs.heap, design, inputs.ledger);
       return {
@@ -33,19 +32,13 @@ export const matched: Model<Spec, { design: MatchedDesign; fit: MatchedFit }, Fi
         sandwich: { units: design.sets.cases.length, bread },
         modelStdErrors,
         iterations,
-        n: table.rows,
+        n: design.x.rows,
         factors: factorsOf(coding),
-        counts: () =>
-          formulaCounts(
-            coding.formula,
-            table,
-            Float64Array.from(y, (value, i) => (informative[i] ? value : Number.NaN)),
-          ),
         state: { design, fit: own },
         notes: { tests: [], nuisance },
       };
     };
-    return { terms: coding.names, used: table.rows, fit };
+    return { terms: coding.names, used: design.x.rows, smallCell, fit };
   },
 
   influence({ design, fit }, heap) {

@@ -190,7 +190,6 @@ export const pooled: Model<Spec, State, Notes> = {
         iterations: 0,
         n: peopleAt(summaries),
         factors,
-        counts: () => [],
         state,
         notes: {
           tests,
@@ -205,7 +204,7 @@ export const pooled: Model<Spec, State, Notes> = {
         },
       };
     };
-    return { terms, used: 0, fit };
+    return { terms, used: 0, smallCell: undefined, fit };
   },
 
   // There are no rows: the whole meat is the sites' covariances.

@@ -1,14 +1,14 @@
 import { sortByGroup } from '../../data/factor.ts';
-import { type Column, completeFlags, gather, gatherCodes, rowsWhere, type Table, takeRows } from '../../data/table.ts';
+import { type Column, completeFlags, gather, rowsWhere, type Table, takeRows } from '../../data/table.ts';
 import type { Formula } from '../../formula/formula.ts';
-import { codeFormula, modelMatrix, observedLevels } from '../../formula/model-matrix.ts';
+import { modelMatrix } from '../../formula/model-matrix.ts';
 import { binaryResponse, survivalResponse } from '../../formula/response.ts';
 import { columnsIn } from '../../formula/syntax.ts';
 import { condition } from '../../inference/conditioning.ts';
 import { allocateColumns, column, columnRange } from '../../kernels/columns.ts';
 import { type Count, cellCounts, discreteParts, formulaCounts } from '../common/counts.ts';
-import { tallyOutcome, warnIfSparse } from '../common/design.ts';
-import { keepFollowed, type RiskSets, readRiskSets } from '../cox/risk-sets.ts';
+import { observedCoding, tallyOutcome, warnIfSparse } from '../common/design.ts';
+import { keepFollowed, type RiskSets, readRiskSets, sortByExit } from '../cox/risk-sets.ts';
 import type { Inputs } from '../model.ts';
 import { readGrid } from './grid.ts';
 import { readSecondStage } from './second-stage.ts';
@@ -32,17 +32,8 @@ function sortRows(
     return { sorted: takeRows(table, order), event: gather(event, order) };
   }
   const survival = survivalResponse(formula, table, ledger);
-  const { from, to, opens } = readRiskSets(formula, table, survival);
-  const { order } = sortByGroup(to, opens.length);
-  return {
-    sorted: takeRows(table, order),
-    event: gather(survival.event, order),
-    riskSets: {
-      from: gatherCodes(from, order, heap.i32(order.length)),
-      to: gatherCodes(to, order, heap.i32(order.length)),
-      opens,
-    },
-  };
+  const { order, riskSets } = sortByExit(heap, readRiskSets(formula, table, survival));
+  return { sorted: takeRows(table, order), event: gather(survival.event, order), riskSets };
 }
 
 export function subtypeDesign(spec: Spec, inputs: Inputs) {
@@ -66,7 +57,7 @@ export function subtypeDesign(spec: Spec, inputs: Inputs) {
   );
   ledger.count('subtypes', grid.subtypes.length);
 
-  const coding = codeFormula(formula, observedLevels(formula, table, ledger), true);
+  const coding = observedCoding(formula, table, ledger, true);
   const u = allocateColumns(heap, table.rows, coding.names.length + 1);
   column(u, 0).fill(1);
   const basis = condition(heap, modelMatrix(heap, coding, table, columnRange(u, 1, u.cols)), {

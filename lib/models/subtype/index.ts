@@ -77,7 +77,6 @@ export const subtypeModel: Model<Spec, State, SubtypeNotes> = {
         iterations: root.iterations,
         n: table.rows,
         factors: new Map([...factorsOf(coding), ...grid.traits.map(({ name, levels }) => [name, levels] as const)]),
-        counts: () => subtypeCounts(spec, coding.formula, table, event),
         state: { rows, anchor, effects: terms.length },
         notes: {
           traits: spec.traits,
@@ -97,7 +96,8 @@ export const subtypeModel: Model<Spec, State, SubtypeNotes> = {
         },
       };
     };
-    return { terms, used: table.rows, fit };
+    const smallCell = inputs.screen(() => subtypeCounts(spec, coding.formula, table, event));
+    return { terms, used: table.rows, smallCell, fit };
   },
 
   influence: ({ rows, anchor }, heap) => equationsOf(heap, rows).influence(anchor.estimate),

@@ -68,6 +68,8 @@ export const twoPhase: Model<Spec, State, Findings> = {
     if (cohort) ledger.count('phase I', table.rows);
     ledger.count('phase II', x.rows);
     tallyOutcome(ledger, full, y, x.cols);
+    const smallCell = inputs.screen(() => formulaCounts(full, sampled, y));
+    const notes = { tests: [], nuisance: [], sampling: describeCells(drawn) };
     const fitPhaseOne =
       reduced &&
       (summaries.length > 0
@@ -79,13 +81,11 @@ export const twoPhase: Model<Spec, State, Findings> = {
       const rows = logisticRowsOf(heap, sample, simple)(drawn.cells.probability);
       const { anchor, estimate, iterations } = fitLogistic(heap, rows, basis, 'the model');
       const units = samplingUnits(x.rows);
-      const notes = { tests: [], nuisance: [], sampling: describeCells(drawn) };
       const common = {
         spec: { ...spec, formula: full.text },
         terms: coding.names,
         n: x.rows,
         factors: factorsOf(coding),
-        counts: () => formulaCounts(full, sampled, y),
       };
       if (!fitPhaseOne) {
         const weights = simple === 'weighted' ? describeWeights(rows.weights, y, ledger) : undefined;
@@ -134,7 +134,7 @@ export const twoPhase: Model<Spec, State, Findings> = {
         notes: { ...notes, tests: gmm.tests, nuisance: phaseOne.nuisance },
       };
     };
-    return { terms: coding.names, used: table.rows, fit };
+    return { terms: coding.names, used: table.rows, smallCell, fit };
   },
 
   influence(state, heap) {

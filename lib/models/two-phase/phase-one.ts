@@ -9,7 +9,7 @@ import type { Random } from '../../inference/random.ts';
 import { type Columns, crossProduct, crossVector, gatherRows } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
 import type { LogisticRows } from '../../kernels/logistic.ts';
-import { buildDesign, codedDesign } from '../common/design.ts';
+import { codedDesign, observedCoding } from '../common/design.ts';
 import { fitLogistic, fitted } from '../common/logistic-fit.ts';
 import { siteCoding } from '../common/site-coding.ts';
 import { type Nuisance, nuisanceOf } from '../findings.ts';
@@ -27,15 +27,17 @@ export interface PhaseOne {
   nuisance: Nuisance;
 }
 
+/** Its design takes the table's place. */
 export function phaseOneFromRows(
   formula: Formula,
   cohort: Table,
-  y: Float64Array,
+  outcome: Float64Array,
   sample: Sample,
-  { heap, ledger }: Inputs,
+  { heap, space, ledger }: Inputs,
 ): () => PhaseOne {
-  const { x, basis, offset } = buildDesign(heap, formula, cohort, ledger);
-  const rows = { x, y: heap.copy(y), weights: heap.f64(x.rows).fill(1), offset };
+  const y = heap.copy(outcome);
+  const { x, basis, offset } = codedDesign(heap, observedCoding(formula, cohort, ledger), cohort, space);
+  const rows = { x, y, weights: heap.f64(x.rows).fill(1), offset };
   return () => {
     const { anchor, estimate } = fitLogistic(heap, rows, basis, 'the phase-I model');
     return {

@@ -1,0 +1,44 @@
+import { Matrix } from 'ml-matrix';
+import { addCrossProduct, allocateColumns, type Columns, TILE } from './columns.ts';
+import type { Heap } from './heap.ts';
+
+/** Σ weight a b', gathered into tiles for the kernel. */
+export class OuterSum {
+  readonly total: Float64Array;
+  private readonly left: Columns;
+  private readonly right: Columns;
+  private readonly weights: Float64Array;
+  private filled = 0;
+
+  constructor(
+    private readonly heap: Heap,
+    height: number,
+    width: number,
+  ) {
+    this.total = heap.f64(height * width);
+    this.left = allocateColumns(heap, TILE, height);
+    this.right = allocateColumns(heap, TILE, width);
+    this.weights = heap.f64(TILE);
+  }
+
+  add(weight: number, a: Float64Array, b: Float64Array): void {
+    const { left, right, filled } = this;
+    for (let j = 0; j < left.cols; j++) left.data[j * left.stride + filled] = a[j];
+    for (let j = 0; j < right.cols; j++) right.data[j * right.stride + filled] = b[j];
+    this.weights[this.filled++] = weight;
+    if (this.filled === TILE) this.flush();
+  }
+
+  /** The sum so far, after which it starts again. */
+  take(): Matrix {
+    this.flush();
+    const sum = Matrix.from1DArray(this.left.cols, this.right.cols, this.total);
+    for (const space of [this.total, this.left.data, this.right.data]) space.fill(0);
+    return sum;
+  }
+
+  private flush(): void {
+    addCrossProduct(this.heap, this.left, this.right, this.weights.fill(0, this.filled), this.total);
+    this.filled = 0;
+  }
+}
