@@ -5,6 +5,9 @@ const ZEROS = new Uint8Array(2 ** 15);
 /** Entries of a multinomial that are drawn together. They fit in the nearest cache, and half a word picks one. */
 const BLOCK = 2 ** 13;
 
+/** How often each unit was drawn. Where all are equally likely, a count past 255 has a chance below 1e-500. */
+export type Counts = Int32Array | Uint8Array;
+
 /** A stream of random numbers that depends only on its labels, such as a seed and a replicate: AES in counter mode. */
 export class Random {
   private readonly cipher: Cipher;
@@ -46,7 +49,7 @@ export class Random {
   }
 
   /** Sets `counts` to how often each comes up in as many draws, with replacement, as there are entries. */
-  multinomial(counts: Int32Array): Int32Array {
+  multinomial<List extends Counts>(counts: List): List {
     let [from, left] = [0, counts.length];
     for (; counts.length - from > BLOCK; from += BLOCK) {
       const draws = this.binomial(left, BLOCK / (counts.length - from));
@@ -92,7 +95,7 @@ export class Random {
  * Counts draws from a block, two to each word of Blackman and Vigna's xoshiro128**. The cipher would serve, but it
  * allocates all that it returns, and that costs more than the refit.
  */
-export function tallyBlock(seed: Int32Array, draws: number, counts: Int32Array): void {
+export function tallyBlock(seed: Int32Array, draws: number, counts: Counts): void {
   let a = seed[0];
   let b = seed[1];
   let c = seed[2];
@@ -112,7 +115,7 @@ export function tallyBlock(seed: Int32Array, draws: number, counts: Int32Array):
   }
 }
 
-function tally(words: Uint32Array, from: number, to: number, perWord: number, counts: Int32Array): number {
+function tally(words: Uint32Array, from: number, to: number, perWord: number, counts: Counts): number {
   const n = counts.length;
   let kept = 0;
   for (let k = from; k < to; k++) {

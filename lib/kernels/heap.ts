@@ -90,6 +90,11 @@ export class Heap {
     return new Int32Array(this.buffer(at + length * 4), at, length);
   }
 
+  u8(length: number): Uint8Array {
+    const at = this.allocate(padded(length));
+    return new Uint8Array(this.buffer(at + length), at, length);
+  }
+
   /** The array that was allocated last, with `more` entries. */
   extend({ byteOffset, length }: Float64Array, more: number): Float64Array {
     if (byteOffset + padded(length) * 8 !== this.bytes) throw new Error('Only the last array can be extended.');
@@ -154,7 +159,7 @@ function tooLarge(cause?: unknown): InputError {
 }
 
 /** An array's address for a kernel, or 0 for none. */
-export function address(array: Float64Array | Int32Array | undefined): number {
+export function address(array: ArrayBufferView | undefined): number {
   if (array === undefined) return 0;
   if (!(array.buffer instanceof SharedArrayBuffer)) throw new Error('A kernel was given an array outside the heap.');
   return array.byteOffset;

@@ -41,23 +41,22 @@ function fittedValues(
 
 /**
  * A function that gives the scores of up to `most` resamples of the rows, each at its own β near the estimate, in one
- * trip through X. No score depends on which others come along.
+ * trip through X. No score depends on which others come along. The counts are all of one type.
  */
 export function replicateScorer(
   heap: Heap,
   rows: LogisticRows,
   estimate: Float64Array,
   most: number,
-): (counts: Int32Array[], betas: Float64Array[]) => Float64Array[] {
+): (counts: (Int32Array | Uint8Array)[], betas: Float64Array[]) => Float64Array[] {
   const { x } = rows;
-  const width = 4 * Math.ceil(x.cols / 4);
   // Weights of any size must fit in single precision.
   const unit = extent(heap, rows.weights).greatest;
   const fitted = fittedValues(heap, rows, estimate, unit);
-  const scratch = floats(heap, (width + 4) * LANE);
+  const scratch = floats(heap, (x.cols + 4) * LANE);
   const shifts = floats(heap, (most + 1) * x.cols);
   const addresses = heap.i32(most + 1);
-  const sums = heap.f64((most + 1) * 2 * width);
+  const sums = heap.f64((most + 1) * 2 * x.cols);
   return (counts, betas) => {
     const even = betas.length + (betas.length % 2);
     for (let r = 0; r < even; r++) {
@@ -75,13 +74,14 @@ export function replicateScorer(
         x.cols,
         fitted.byteOffset,
         address(addresses),
+        counts[0].BYTES_PER_ELEMENT,
         moved,
         even,
         scratch.byteOffset,
         address(sums.fill(0)),
       );
     return betas.map((_, r) =>
-      estimate.map((_, j) => unit * (sums[2 * (r * width + j)] + sums[2 * (r * width + j) + 1])),
+      estimate.map((_, j) => unit * (sums[2 * (r * x.cols + j)] + sums[2 * (r * x.cols + j) + 1])),
     );
   };
 }

@@ -5,7 +5,7 @@ import { binaryResponse } from '../formula/response.ts';
 import type { Anchor } from '../inference/broyden.ts';
 import type { Basis } from '../inference/conditioning.ts';
 import { times, total } from '../inference/linear.ts';
-import type { Random } from '../inference/random.ts';
+import type { Counts, Random } from '../inference/random.ts';
 import { breadOf, INFLUENCE_ROWS, modelStdErrorsOf } from '../inference/sandwich.ts';
 import { column, rowRange, scaleRows } from '../kernels/columns.ts';
 import type { LogisticRows } from '../kernels/logistic.ts';
@@ -129,13 +129,19 @@ export const logistic: Model<Spec, State, undefined> = {
     // Outside clusters it is people who are drawn, so their counts take the place of the frequencies.
     const people = clusters ? undefined : frequency;
     const drawn = people ? { ...rows, weights: heap.copy(rows.weights.map((weight, i) => weight / people[i])) } : rows;
-    const slots = Array.from({ length: batchSize(rows.x.rows) }, () => heap.i32(rows.x.rows));
+    const draws = Array.from({ length: batchSize(rows.x, people ? 4 : 1) }, (): ((random: Random) => Counts) => {
+      if (people) {
+        const counts = heap.i32(people.length);
+        return (random) => random.weightedMultinomial(counts, people);
+      }
+      const counts = heap.u8(rows.x.rows);
+      return (random) => resampleUnits(random, counts, clusters);
+    });
     const refit = logisticRefitter(heap, drawn, anchor, basis.scale);
-    const resample = (random: Random, r: number) =>
-      people ? random.weightedMultinomial(slots[r], people) : resampleUnits(random, slots[r], clusters);
     return {
-      batch: slots.length,
-      run: (streams) => refit(streams.map(resample)).map((root) => root && times(basis.transform, root)),
+      batch: draws.length,
+      run: (streams) =>
+        refit(streams.map((random, r) => draws[r](random))).map((root) => root && times(basis.transform, root)),
     };
   },
 

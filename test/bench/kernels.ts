@@ -48,8 +48,8 @@ export async function kernels() {
   for (let j = 0; j < p; j++) column(x, j).set(Array.from({ length: n }, random.normal));
   const [beta, out, weights] = [new Float64Array(p).fill(0.1), heap.f64(n), heap.f64(n).fill(1)];
   const rows = { x, y: heap.copy(column(x, 0).map((value) => Number(value > 0))), weights };
-  const batch = Array.from({ length: 16 }, () => random.multinomial(heap.i32(n)));
-  const scores = replicateScorer(heap, rows, beta, 16);
+  const batch = Array.from({ length: 32 }, () => random.multinomial(heap.u8(n)));
+  const scores = replicateScorer(heap, rows, beta, 32);
   const sums = new SubtypeSums(heap, { ...x, cols: 6 }, subtypes);
   const [list, ones, totals] = [heap.i32(n), heap.i32(n).fill(1), allocateColumns(heap, subtypes, 6)];
   const best = await peak();
@@ -59,7 +59,7 @@ export async function kernels() {
     "X'WX": rate(n * p * (p + 2), () => crossProduct(heap, x, x, weights)),
     exp: rate(n * EXP, () => expInPlace(heap, out.fill(0.5))),
     'logistic Newton pass': rate(n * (p * (p + 6) + EXP + LOG + 12), () => logisticPass(heap, rows, beta)),
-    'scores of 16 replicates (f32x4, whose peak is 200%)': rate(16 * n * (4 * p + 29), () =>
+    'scores of 32 replicates (f32x4, whose peak is 200%)': rate(32 * n * (4 * p + 29), () =>
       scores(
         batch,
         batch.map(() => beta.slice()),

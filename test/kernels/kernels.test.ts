@@ -106,6 +106,9 @@ test("a replicate's score in single precision is near the exact one, and the sam
     const [alone] = scores([counts], [moved]);
     expectNear(alone, logisticPass(heap, rows, moved, counts).score, 2e-6 * Math.sqrt(x.rows));
     expect(scores([counts, counts, counts], [beta, beta, moved])[2]).toEqual(alone);
+    const bytes = heap.u8(x.rows);
+    bytes.set(counts);
+    expect(scores([bytes], [moved])).toEqual([alone]);
   });
 });
 

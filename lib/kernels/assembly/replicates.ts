@@ -71,8 +71,17 @@ function changes(tile: usize, rows: usize, cols: usize, shift: usize, out: usize
   }
 }
 
+/** The counts of the four rows whose floats start at byte `i`. A count has `size` bytes, 1 or 4. */
+function countsAt(counts: usize, size: usize, i: usize): v128 {
+  return f32x4.convert_i32x4_s(
+    size === 4
+      ? v128.load(counts + i)
+      : i32x4.extend_low_i16x8_u(i16x8.extend_low_i8x16_u(v128.load32_zero(counts + (i >> 2)))),
+  );
+}
+
 /** Replaces δ by count × w (y − p). For each four rows, `fitted` holds w (y − p̂), w p̂ q̂, p̂ and q̂. */
-function residuals(delta: usize, rows: usize, fitted: usize, counts: usize): void {
+function residuals(delta: usize, rows: usize, fitted: usize, counts: usize, size: usize): void {
   for (let i: usize = 0; i < rows * 4; i += 16) {
     const clamped = f32x4.pmin(f32x4.pmax(v128.load(delta + i), v128.load(C)), v128.load(C, 16));
     const shifted = f32x4.add(f32x4.mul(clamped, v128.load(C, 32)), v128.load(C, 48));
@@ -98,13 +107,13 @@ function residuals(delta: usize, rows: usize, fitted: usize, counts: usize): voi
       f32x4.add(v128.load(own, 48), f32x4.mul(v128.load(own, 32), f32x4.add(power, part))),
     );
     const residual = f32x4.sub(v128.load(own), f32x4.mul(v128.load(own, 16), change));
-    v128.store(delta + i, f32x4.mul(f32x4.convert_i32x4_s(v128.load(counts + i)), residual));
+    v128.store(delta + i, f32x4.mul(inline.always(countsAt(counts, size, i)), residual));
   }
 }
 
-function residualsAtEstimate(out: usize, rows: usize, fitted: usize, counts: usize): void {
+function residualsAtEstimate(out: usize, rows: usize, fitted: usize, counts: usize, size: usize): void {
   for (let i: usize = 0; i < rows * 4; i += 16)
-    v128.store(out + i, f32x4.mul(f32x4.convert_i32x4_s(v128.load(counts + i)), v128.load(fitted + i * 4)));
+    v128.store(out + i, f32x4.mul(inline.always(countsAt(counts, size, i)), v128.load(fitted + i * 4)));
 }
 
 function widenInto(at: usize, sums: v128): void {
@@ -112,9 +121,10 @@ function widenInto(at: usize, sums: v128): void {
   v128.store(at, f64x2.add(v128.load(at), f64x2.promote_low_f32x4(halves)));
 }
 
-/** Adds X'r of two replicates to their sums, which are `width` pairs of doubles apart. `width` is a multiple of 4. */
-function crosses(tile: usize, rows: usize, width: usize, r: usize, sums: usize): void {
-  for (let j: usize = 0; j < width; j += 4) {
+/** Adds X'r of two replicates to their sums, which are `cols` pairs of doubles apart. */
+function crosses(tile: usize, rows: usize, cols: usize, r: usize, sums: usize): void {
+  let j: usize = 0;
+  for (; j + 4 <= cols; j += 4) {
     let s0 = f32x4.splat(0);
     let s1 = f32x4.splat(0);
     let s2 = f32x4.splat(0);
@@ -140,7 +150,7 @@ function crosses(tile: usize, rows: usize, width: usize, r: usize, sums: usize):
       t3 = f32x4.add(t3, f32x4.mul(v, x3));
     }
     const first = sums + j * 16;
-    const second = first + width * 16;
+    const second = first + cols * 16;
     inline.always(widenInto(first, s0));
     inline.always(widenInto(first + 16, s1));
     inline.always(widenInto(first + 32, s2));
@@ -150,12 +160,28 @@ function crosses(tile: usize, rows: usize, width: usize, r: usize, sums: usize):
     inline.always(widenInto(second + 32, t2));
     inline.always(widenInto(second + 48, t3));
   }
+  for (; j < cols; j++) {
+    let s0 = f32x4.splat(0);
+    let s1 = f32x4.splat(0);
+    let t0 = f32x4.splat(0);
+    let t1 = f32x4.splat(0);
+    for (let at = r, end = r + rows * 4, column = tile + j * LANE; at < end; at += 32, column += 32) {
+      const x0 = v128.load(column);
+      s0 = f32x4.add(s0, f32x4.mul(v128.load(at), x0));
+      t0 = f32x4.add(t0, f32x4.mul(v128.load(at, LANE), x0));
+      const x1 = v128.load(column, 16);
+      s1 = f32x4.add(s1, f32x4.mul(v128.load(at, 16), x1));
+      t1 = f32x4.add(t1, f32x4.mul(v128.load(at, LANE + 16), x1));
+    }
+    inline.always(widenInto(sums + j * 16, f32x4.add(s0, s1)));
+    inline.always(widenInto(sums + (cols + j) * 16, f32x4.add(t0, t1)));
+  }
 }
 
 /**
  * Adds the scores of `count` replicates, an even number, in one trip through X. `counts` lists the address of each
- * one's counts, and `shifts` holds each one's β − β̂, or is 0 if all are zero. `sums` has, for each, `cols` rounded up
- * to 4 pairs of doubles. `scratch` has that many lanes and 4 more, zeroed once.
+ * one's counts, of `countSize` bytes, and `shifts` holds each one's β − β̂, or is 0 if all are zero. `sums` has `cols`
+ * pairs of doubles for each. `scratch` has `cols` + 4 lanes.
  */
 export function replicateScores(
   x: usize,
@@ -164,24 +190,24 @@ export function replicateScores(
   cols: usize,
   fitted: usize,
   counts: usize,
+  countSize: usize,
   shifts: usize,
   count: usize,
   scratch: usize,
   sums: usize,
 ): void {
-  const width = (cols + 3) & ~3;
-  const r = scratch + width * LANE;
+  const r = scratch + cols * LANE;
   for (let first: usize = 0; first < rows; first += TILE) {
     const size = min(TILE, rows - first);
     narrow(x + first * 8, stride, size, cols, scratch);
     for (let k: usize = 0; k < count; k += 2) {
       if (shifts) changes(scratch, size, cols, shifts + k * cols * 4, r);
       for (let m: usize = 0; m < 2; m++) {
-        const own = load<usize>(counts + (k + m) * 4) + first * 4;
-        if (shifts) residuals(r + m * LANE, size, fitted + first * 16, own);
-        else residualsAtEstimate(r + m * LANE, size, fitted + first * 16, own);
+        const own = load<usize>(counts + (k + m) * 4) + first * countSize;
+        if (shifts) residuals(r + m * LANE, size, fitted + first * 16, own, countSize);
+        else residualsAtEstimate(r + m * LANE, size, fitted + first * 16, own, countSize);
       }
-      crosses(scratch, size, width, r, sums + k * width * 16);
+      crosses(scratch, size, cols, r, sums + k * cols * 16);
     }
   }
 }

@@ -4,8 +4,9 @@ import { type Anchor, anchorAt, findNearbyRoots } from '../../inference/broyden.
 import { type Basis, termsAlong } from '../../inference/conditioning.ts';
 import { times, total, type Vector } from '../../inference/linear.ts';
 import { estimateOf, findRoot, type NoRoot, type Root, requireRoot } from '../../inference/newton.ts';
+import type { Counts } from '../../inference/random.ts';
 import { type AuxiliaryFit, auxiliaryFit, type ScoredEquations } from '../../inference/refit.ts';
-import { expitInPlace, multiply, rowRange } from '../../kernels/columns.ts';
+import { type Columns, expitInPlace, multiply, rowRange } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
 import { type LogisticRows, logisticPass, logisticScore } from '../../kernels/logistic.ts';
 import { replicateScorer } from '../../kernels/replicates.ts';
@@ -106,15 +107,21 @@ export function logisticRefitter(
   rows: LogisticRows,
   anchor: Anchor,
   scale: Vector,
-): (counts: Int32Array[]) => (Vector | undefined)[] {
+): (counts: Counts[]) => (Vector | undefined)[] {
   const scores = replicateScorer(heap, rows, anchor.estimate, BATCH);
+  let wide: Int32Array | undefined;
+  const byNewton = (counts: Counts) => {
+    wide ??= heap.i32(counts.length);
+    wide.set(counts);
+    return estimateOf(findRoot(logisticEquations(heap, rows, scale, wide), anchor.estimate));
+  };
   return (counts) =>
     findNearbyRoots(anchor, counts.length, (open, points) =>
       scores(
         open.map((r) => counts[r]),
         points,
       ),
-    ).map((near, r) => near ?? estimateOf(findRoot(logisticEquations(heap, rows, scale, counts[r]), anchor.estimate)));
+    ).map((near, r) => near ?? byNewton(counts[r]));
 }
 
 /** out = expit(Xβ + offset). */
@@ -127,9 +134,9 @@ export function fitted(
   return expitInPlace(heap, multiply(heap, x, beta, out, offset).subarray(0, x.rows));
 }
 
-/** How many replicates to hold at once: enough to share a trip through the data, within 32 MB of counts. */
-export function batchSize(rows: number): number {
-  return Math.max(1, Math.min(BATCH, Math.floor(2 ** 23 / rows)));
+/** How many replicates to hold at once: enough to share a trip through the data, within 32 MB of counts or an eighth of X. */
+export function batchSize({ rows, cols }: Columns, bytesPerRow: number): number {
+  return Math.max(1, Math.min(BATCH, Math.floor(Math.max(2 ** 25 / rows, cols) / bytesPerRow)));
 }
 
 /** The derivative of expit, from its value. */

@@ -3,7 +3,7 @@ import type { Ledger } from '../../data/ledger.ts';
 import type { Table } from '../../data/table.ts';
 import { InputError, plural, quote } from '../../errors.ts';
 import { numbers } from '../../formula/evaluate.ts';
-import type { Random } from '../../inference/random.ts';
+import type { Counts, Random } from '../../inference/random.ts';
 import { INFLUENCE_ROWS, type Influence } from '../../inference/sandwich.ts';
 import { allocateColumns, type Columns, column, rowRange } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
@@ -93,7 +93,7 @@ export function clusterInfluence(
 }
 
 /** Draws rows, or whole clusters, with replacement, and writes each row's count. */
-export function resampleUnits(random: Random, counts: Int32Array, clusters?: Clusters): Int32Array {
+export function resampleUnits(random: Random, counts: Counts, clusters?: Clusters): Counts {
   if (!clusters) return random.multinomial(counts);
   const { order, starts } = clusters;
   const drawn = random.multinomial(new Int32Array(starts.length - 1));

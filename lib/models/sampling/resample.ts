@@ -33,7 +33,7 @@ export function resampleCohort(
   random: Random,
   { starts, probability }: Cells,
   { cellOfRow, sampledRows }: Cohort,
-  cohortCounts: Int32Array,
+  cohortCounts: Uint8Array,
   counts: Int32Array,
 ): Float64Array | undefined {
   random.multinomial(cohortCounts);

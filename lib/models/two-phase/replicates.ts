@@ -29,7 +29,7 @@ export function singleEquationReplicator({ estimator, sample, anchor }: SingleEq
   const { cells, cohort, basis } = sample;
   const rowsAt = logisticRowsOf(heap, sample, estimator);
   const counts = heap.i32(sample.x.rows);
-  const cohortCounts = new Int32Array(cohort?.cellOfRow.length ?? 0);
+  const cohortCounts = new Uint8Array(cohort?.cellOfRow.length ?? 0);
   return oneAtATime((random) => {
     const probability = cohort
       ? resampleCohort(random, cells, cohort, cohortCounts, counts)
@@ -57,9 +57,8 @@ export function gmmReplicator({ sample, phaseOne, beta, omega }: GmmState, heap:
   // Refitting phase I is most of the work, so several replicates share each trip through the cohort.
   const { rows, anchor, scale } = phaseOne.cohort;
   const refitTheta = logisticRefitter(heap, rows, anchor, scale);
-  // Half the usual counts, since the sample's design is held beside the cohort's.
-  const slots = Array.from({ length: batchSize(2 * rows.x.rows) }, () => ({
-    ofCohort: heap.i32(rows.x.rows),
+  const slots = Array.from({ length: batchSize(rows.x, 1 + (4 * sample.x.rows) / rows.x.rows) }, () => ({
+    ofCohort: heap.u8(rows.x.rows),
     counts: new Int32Array(sample.x.rows),
   }));
   return {
