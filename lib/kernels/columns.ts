@@ -27,9 +27,13 @@ type Kernels = Record<
 /** As in the kernels. */
 export const TILE = 256;
 
+/** An odd multiple of 16, so that the columns of a tile do not compete for one cache set. */
+export function strideOf(rows: number): number {
+  return padded(rows) | 16;
+}
+
 export function allocateColumns(heap: Heap, rows: number, cols: number): Columns {
-  // An odd multiple of 16, so that the columns of a tile do not compete for one cache set.
-  const stride = padded(rows) | 16;
+  const stride = strideOf(rows);
   // A view may start at any row, and then reads up to 15 entries past the last column.
   return { rows, cols, stride, data: heap.f64(stride * cols + 16) };
 }

@@ -1,5 +1,6 @@
-import { allocateColumns, type Columns, TILE } from './columns.ts';
+import { type Columns, strideOf, TILE } from './columns.ts';
 import { address, type Heap, padded } from './heap.ts';
+import { OddsFactors } from './odds-factors.ts';
 
 type Kernels = Record<
   'subtypeOdds' | 'subtypeTotals' | 'subtypeSquares' | 'polytomousTile',
@@ -8,51 +9,41 @@ type Kernels = Record<
 
 /** Sums over rows of exp(u'β_y) for every subtype y at once. Each matrix here has a row for each subtype. */
 export class SubtypeSums {
-  /** The caller sets it: a column for each column of U. */
-  readonly beta: Columns;
+  readonly factors: OddsFactors;
   /** After `oddsOf`: the row's odds, and its u. */
   readonly odds: Float64Array;
   readonly row: Float64Array;
   /** The number of subtypes, rounded up to even. */
   readonly size: number;
   private readonly kernels: Kernels;
-  private readonly source: [u: number, stride: number, width: number];
-  private readonly model: [beta: number, lane: number, size: number, scratch: number];
+  private readonly model: number;
 
-  constructor(heap: Heap, u: Columns, subtypes: number) {
+  constructor(heap: Heap, u: Columns, subtypes: number, run: number) {
     this.kernels = heap.kernels<Kernels>();
-    this.beta = allocateColumns(heap, subtypes, u.cols);
+    this.factors = new OddsFactors(heap, subtypes, u.cols, run);
     this.size = subtypes + (subtypes % 2);
-    const scratch = heap.f64(this.beta.stride + u.cols);
-    this.odds = scratch.subarray(0, subtypes);
-    this.row = scratch.subarray(this.beta.stride);
-    this.source = [address(u.data), u.stride * 8, u.cols];
-    this.model = [address(this.beta.data), this.beta.stride * 8, this.size, address(scratch)];
+    this.odds = heap.f64(subtypes + 2).subarray(0, subtypes);
+    this.row = heap.f64(u.cols);
+    const { slopes, baseline } = this.factors;
+    const fields = [
+      ...[address(u.data), u.stride * 8, u.cols, strideOf(subtypes) * 8, this.size],
+      ...[run, slopes.rows, address(slopes.data), slopes.stride * 8, address(baseline)],
+      ...[this.row, heap.f64(slopes.rows), this.odds].map(address),
+    ];
+    const model = heap.i32(fields.length);
+    model.set(fields);
+    this.model = address(model);
   }
 
   oddsOf(row: number): void {
-    const { source, model } = this;
-    this.kernels.subtypeOdds(source[0], source[1], source[2], row, model[0], model[1], model[2], model[3]);
+    this.kernels.subtypeOdds(this.model, row);
   }
 
   /** Adds or removes rows `list[from]` up to `list[to]` in Σ count e u, and returns the sum of their counts. */
   addTotals(list: Int32Array, from: number, to: number, counts: Int32Array, sign: 1 | -1, totals: Columns): number {
     if (from === to) return 0;
-    const { source, model } = this;
-    return this.kernels.subtypeTotals(
-      source[0],
-      source[1],
-      source[2],
-      list.byteOffset + 4 * from,
-      to - from,
-      counts.byteOffset,
-      sign,
-      model[0],
-      model[1],
-      model[2],
-      model[3],
-      totals.data.byteOffset,
-    );
+    const first = list.byteOffset + 4 * from;
+    return this.kernels.subtypeTotals(this.model, first, to - from, counts.byteOffset, sign, totals.data.byteOffset);
   }
 
   /** Adds Σ count Λ e u_p u_q, for q ≤ p in turn. `hazard` has `size` cumulative sums for each slot. */
@@ -64,11 +55,10 @@ export class SubtypeSums {
     squares: Columns,
   ): void {
     this.kernels.subtypeSquares(
-      ...this.source,
+      this.model,
       address(list),
       list.length,
       ...[counts, from, to, hazard].map(address),
-      ...this.model,
       address(squares.data),
     );
   }
@@ -81,11 +71,13 @@ export interface Patterns {
 }
 
 /**
- * For at most `TILE` rows with η in `odds`, writes w (ω − p) to `residual`, which has the same shape. With `keep`,
+ * For at most `TILE` rows with the logs of their factors in `powers`, writes w (ω − p) to `residual`. With `keep`,
  * it leaves p in `odds` and returns the log likelihood. A control's pattern is −1.
  */
 export function polytomousTile(
   heap: Heap,
+  { baseline, run }: OddsFactors,
+  powers: Columns,
   odds: Columns,
   weights: Float64Array,
   pattern: Int32Array,
@@ -97,6 +89,9 @@ export function polytomousTile(
   return heap
     .kernels<Kernels>()
     .polytomousTile(
+      address(powers.data),
+      address(baseline),
+      run,
       address(odds.data),
       odds.stride * 8,
       padded(odds.rows),

@@ -6,7 +6,10 @@ import { Random } from '../../lib/inference/random.ts';
 import { columnsOf, crossProduct, crossVector, expInPlace, logInPlace, multiply } from '../../lib/kernels/columns.ts';
 import { Heap } from '../../lib/kernels/heap.ts';
 import { logisticPass } from '../../lib/kernels/logistic.ts';
+import { additiveRun } from '../../lib/kernels/odds-factors.ts';
 import { replicateScorer } from '../../lib/kernels/replicates.ts';
+import { SubtypeSums } from '../../lib/kernels/subtypes.ts';
+import { subtypeLevels } from '../../lib/simulation/subtypes.ts';
 import { expectNear } from '../support/expect.ts';
 
 const heap = Heap.create();
@@ -123,4 +126,34 @@ test('borrowed memory comes back zeroed, and what was allocated before is untouc
   own.scratch(10).fill(4);
   expect(after.byteOffset).toBeLessThan(at);
   expect([new Set(kept), new Set(after)]).toEqual([new Set([1]), new Set([0])]);
+});
+
+test.each([
+  { levels: [2, 3, 2, 2, 3], joint: 1, run: 12 },
+  { levels: [3, 3, 3], joint: 1, run: 9 },
+  { levels: [3, 2, 2, 2], joint: 3, run: 2 },
+  { levels: [3, 5], joint: 2, run: 15 },
+])('odds from factors are exp(u′β) with levels $levels, of which $joint interact', ({ levels, joint, run }) => {
+  const random = new Random('factors');
+  const grid = subtypeLevels(levels);
+  const effect = (...cell) => new Random('effect', ...cell).normal();
+  const slope = (p) =>
+    grid.map((own) => effect(p, ...own.slice(0, joint)) + total(own.map((level, t) => effect(p, 'main', t, level))));
+  const beta = [grid.map(random.normal), slope(1), slope(2)];
+  expect(additiveRun(columnsOf(heap, grid.length, beta.slice(1)))).toBe(run);
+  const u = [1, 0.7, -1.3];
+  const sums = new SubtypeSums(
+    heap,
+    columnsOf(
+      heap,
+      1,
+      u.map((value) => [value]),
+    ),
+    grid.length,
+    run,
+  );
+  sums.factors.set(columnsOf(heap, grid.length, beta));
+  sums.oddsOf(0);
+  const expected = grid.map((_, y) => Math.exp(total(u.map((value, p) => value * beta[p][y]))));
+  expectNear(sums.odds, expected, 1e-13, expected);
 });

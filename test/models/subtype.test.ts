@@ -76,6 +76,11 @@ describe('for any data', () => {
   test('so it does at a size that has a warm start and several blocks of the sandwich', () =>
     expectSeparateCoxFits(draw(0, { rows: 40_000 })));
 
+  test('and where cases are so few that the warm start is a case-cohort sample', () =>
+    expectSeparateCoxFits(
+      draw(1, { rows: 40_000 }).map((row) => (row.key < 0.03 ? row : { ...row, event: 0, t1: null, t2: null })),
+    ));
+
   test('the order of the rows does not matter', () =>
     forSeeds(3, async (seed) => {
       const rows = draw(seed, { missing: 0.25 });

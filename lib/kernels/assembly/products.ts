@@ -17,7 +17,7 @@ function addTo(at: usize, v: v128): void {
   store<f64>(at, load<f64>(at) + inline.always(sumLanes(v)));
 }
 
-/** out (rows) = X β + offset. `offset` may be 0, or `out` itself. */
+/** out (rows) = X β + offset. `offset` may be 0, or `out` itself. It runs on to a multiple of 8 rows. */
 export function multiply(
   x: usize,
   stride: usize,

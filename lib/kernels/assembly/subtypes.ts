@@ -1,27 +1,51 @@
-import { exp2x, log2x } from './elementary';
+import { exp2x, expAll, log2x } from './elementary';
 import { multiply, sumLanes } from './products';
 
 // Kernels for models with a linear predictor for each subtype.
 //
-// The first three work a row at a time, across subtypes. U (rows × width) has a first column of ones. β and the sums
-// are matrices with a row for each subtype, `lane` bytes from column to column. `size` is the number of subtypes,
-// rounded up to even. `scratch` holds 1 column of those and then `width` doubles.
+// The first three work a row at a time, across subtypes. U (rows × width) has a first column of ones. The sums are
+// matrices with a row for each subtype, `lane` bytes from column to column. `size` is the number of subtypes, rounded
+// up to even.
 
-/** Leaves exp(u'β_y) of one row at `scratch`, and the row's u after it. */
-export function subtypeOdds(
-  u: usize,
-  stride: usize,
-  width: usize,
-  row: usize,
-  beta: usize,
-  lane: usize,
-  size: usize,
-  scratch: usize,
-): void {
-  const own = scratch + lane;
-  for (let p: usize = 0; p < width; p++) store<f64>(own + p * 8, load<f64>(u + p * stride + row * 8));
-  multiply(beta, lane, (size + 15) & ~15, width, own, 0, scratch);
-  for (let y: usize = 0; y < size * 8; y += 16) v128.store(scratch + y, inline.always(exp2x(v128.load(scratch + y))));
+/** The arguments that every row shares, as `SubtypeSums` writes them. The odds' factors are as in `OddsFactors`. */
+@unmanaged
+class Model {
+  u!: usize;
+  stride!: usize;
+  width!: usize;
+  lane!: usize;
+  size!: usize;
+  run!: usize;
+  factors!: usize;
+  slopes!: usize;
+  slopesLane!: usize;
+  baseline!: usize;
+  /** Working space: the row's u, its factors and its odds. */
+  row!: usize;
+  powers!: usize;
+  odds!: usize;
+}
+
+/** Leaves one row's u, and its exp(u'β_y). */
+export function subtypeOdds(at: usize, row: usize): void {
+  const model = changetype<Model>(at);
+  const own = model.row;
+  const powers = model.powers;
+  const run = model.run * 8;
+  const end = powers + model.factors * 8;
+  for (let p: usize = 0; p < model.width; p++) store<f64>(own + p * 8, load<f64>(model.u + p * model.stride + row * 8));
+  multiply(model.slopes, model.slopesLane, model.factors, model.width - 1, own + 8, 0, powers);
+  for (let k = powers; k < end; k += 16) v128.store(k, inline.always(exp2x(v128.load(k))));
+  // An odd run writes one entry too many: the next run replaces it, and past the last the baseline is zero.
+  for (
+    let k = powers + run, out = model.odds, baseline = model.baseline;
+    k < end;
+    k += 8, out += run, baseline += run
+  ) {
+    const shared = v128.load64_splat(k);
+    for (let a: usize = 0; a < run; a += 16)
+      v128.store(out + a, f64x2.mul(f64x2.mul(v128.load(baseline + a), v128.load(powers + a)), shared));
+  }
 }
 
 function addScaled(values: usize, size: usize, factor: f64, out: usize): void {
@@ -38,29 +62,21 @@ function addScaled(values: usize, size: usize, factor: f64, out: usize): void {
 }
 
 /** totals[y, p] += sign Σ count exp(u'β_y) u_p over the `length` rows in `list`. Returns the sum of their counts. */
-export function subtypeTotals(
-  u: usize,
-  stride: usize,
-  width: usize,
-  list: usize,
-  length: usize,
-  counts: usize,
-  sign: f64,
-  beta: usize,
-  lane: usize,
-  size: usize,
-  scratch: usize,
-  totals: usize,
-): i32 {
+export function subtypeTotals(at: usize, list: usize, length: usize, counts: usize, sign: f64, totals: usize): i32 {
+  const model = changetype<Model>(at);
+  const odds = model.odds;
+  const size = model.size;
+  const lane = model.lane;
   let people = 0;
   for (let k: usize = 0; k < length; k++) {
     const row = load<u32>(list + k * 4) as usize;
     const count = load<i32>(counts + row * 4);
     if (count === 0) continue;
     people += count;
-    subtypeOdds(u, stride, width, row, beta, lane, size, scratch);
-    for (let p: usize = 0; p < width; p++) {
-      inline.always(addScaled(scratch, size, sign * count * load<f64>(scratch + lane + p * 8), totals + p * lane));
+    subtypeOdds(at, row);
+    for (let p: usize = 0; p < model.width; p++) {
+      const factor = sign * count * load<f64>(model.row + p * 8);
+      inline.always(addScaled(odds, size, factor, totals + p * lane));
     }
   }
   return people;
@@ -71,48 +87,49 @@ export function subtypeTotals(
  * where `from` and `to` give each row's two columns of `hazard`, which are `size` doubles apart.
  */
 export function subtypeSquares(
-  u: usize,
-  stride: usize,
-  width: usize,
+  at: usize,
   list: usize,
   length: usize,
   counts: usize,
   from: usize,
   to: usize,
   hazard: usize,
-  beta: usize,
-  lane: usize,
-  size: usize,
-  scratch: usize,
   squares: usize,
 ): void {
+  const model = changetype<Model>(at);
+  const odds = model.odds;
+  const size = model.size;
   for (let k: usize = 0; k < length; k++) {
     const row = load<u32>(list + k * 4) as usize;
     const count = load<i32>(counts + row * 4);
     if (count === 0) continue;
-    subtypeOdds(u, stride, width, row, beta, lane, size, scratch);
+    subtypeOdds(at, row);
     const early = hazard + load<u32>(from + row * 4) * size * 8;
     const late = hazard + load<u32>(to + row * 4) * size * 8;
     for (let y: usize = 0; y < size * 8; y += 16) {
-      v128.store(scratch + y, f64x2.mul(v128.load(scratch + y), f64x2.sub(v128.load(late + y), v128.load(early + y))));
+      v128.store(odds + y, f64x2.mul(v128.load(odds + y), f64x2.sub(v128.load(late + y), v128.load(early + y))));
     }
     let out = squares;
-    for (let p: usize = 0; p < width; p++) {
-      const factor = count * load<f64>(scratch + lane + p * 8);
-      for (let q: usize = 0; q <= p; q++, out += lane) {
-        inline.always(addScaled(scratch, size, factor * load<f64>(scratch + lane + q * 8), out));
+    for (let p: usize = 0; p < model.width; p++) {
+      const factor = count * load<f64>(model.row + p * 8);
+      for (let q: usize = 0; q <= p; q++, out += model.lane) {
+        const product = factor * load<f64>(model.row + q * 8);
+        inline.always(addScaled(odds, size, product, out));
       }
     }
   }
 }
 
 /**
- * One tile of a polytomous logistic model, across rows, of which there are a multiple of 16. `odds` (rows × subtypes,
- * `stride` bytes from column to column) arrives with η. Pattern k allows the subtypes `members[starts[k]]` up to
+ * One tile of a polytomous logistic model, across rows, of which there are a multiple of 16. `powers` arrives with the
+ * logs of the odds' factors. It, `odds` and `residual` are `stride` bytes from column to column. Pattern k allows the subtypes `members[starts[k]]` up to
  * `members[starts[k + 1]]`, and a control has pattern −1. It leaves w (ω − p) in `residual` and, with `keep`, p in
  * `odds`, and returns the log likelihood. `scratch` holds 2 `rows` doubles.
  */
 export function polytomousTile(
+  powers: usize,
+  baseline: usize,
+  run: usize,
   odds: usize,
   stride: usize,
   rows: usize,
@@ -129,10 +146,14 @@ export function polytomousTile(
   const total = scratch;
   const allowed = scratch + bytes;
   for (let i: usize = 0; i < bytes; i += 16) v128.store(total + i, f64x2.splat(1));
+  for (let k: usize = 0; k < run + subtypes / run; k++) expAll(powers + k * stride, rows, powers + k * stride);
   for (let y: usize = 0; y < subtypes; y++) {
     const own = odds + y * stride;
+    const constant = v128.load64_splat(baseline + y * 8);
+    const first = powers + (y % run) * stride;
+    const second = powers + (run + y / run) * stride;
     for (let i: usize = 0; i < bytes; i += 16) {
-      const e = inline.always(exp2x(v128.load(own + i)));
+      const e = f64x2.mul(f64x2.mul(constant, v128.load(first + i)), v128.load(second + i));
       v128.store(own + i, e);
       v128.store(total + i, f64x2.add(v128.load(total + i), e));
     }

@@ -1,6 +1,7 @@
 import { sortByGroup } from '../../data/factor.ts';
 import { rowsWhere } from '../../data/table.ts';
 import { largest, type Vector } from '../../inference/linear.ts';
+import { INFLUENCE_ROWS } from '../../inference/sandwich.ts';
 import { allocateColumns, type Columns, column } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
 import { SubtypeSums } from '../../kernels/subtypes.ts';
@@ -33,7 +34,7 @@ export interface Comparison {
   mean: Float64Array;
 }
 
-/** The cases between two saved copies of T. */
+/** The most cases between two saved copies of T. */
 export const RUN = 512;
 
 /**
@@ -50,6 +51,7 @@ export class ComparisonSets {
   private readonly joining: { order: Int32Array; starts: Int32Array };
   private readonly leaving: { order: Int32Array; starts: Int32Array };
   private readonly comparison: Comparison;
+  private readonly beta: Columns;
   private readonly reach: Vector;
   /** The slot that T stands at, and how many people are in its set. */
   private slot = 0;
@@ -79,7 +81,8 @@ export class ComparisonSets {
     this.leaving = bySlot(from, (i) => inSets(i) && !opens[from[i]]);
     this.cases = rowsWhere(u.rows, (i) => pattern[i] >= 0).slice();
     this.members = this.joining.order;
-    this.sums = new SubtypeSums(heap, u, subtypes);
+    this.sums = new SubtypeSums(heap, u, subtypes, rows.coordinates.run);
+    this.beta = allocateColumns(heap, subtypes, u.cols);
     this.reach = Float64Array.from({ length: u.cols }, (_, p) => largest(column(u, p)));
     const vector = (length = subtypes) => new Float64Array(length);
     this.comparison = {
@@ -111,28 +114,35 @@ export class ComparisonSets {
     return safe;
   }
 
-  /** A function that visits any range of the cases as a sweep would, starting from the nearest saved T. */
+  /**
+   * A function that visits a range of the cases as a sweep would, starting from a saved T. The range must end with a
+   * run of cases, or with the cases in a batch of influence rows.
+   */
   replayer(gamma: Vector): (from: number, to: number, visit: (comparison: Comparison) => void) => void {
     const { data: totals } = this.comparison.totals;
-    const saved: { slot: number; people: number; totals: Float64Array }[] = [];
+    const { cases } = this;
+    const batchOf = (k: number) => Math.floor(cases[k] / INFLUENCE_ROWS);
+    const lastSlot = (end: number) => this.riskSets.to[cases[end - 1]];
+    const saved = new Map<number, { people: number; totals: Float64Array }>();
     this.begin(gamma);
-    for (let run = Math.ceil(this.cases.length / RUN); run > 0; run--) {
-      this.descendTo(this.riskSets.to[this.cases[Math.min(run * RUN, this.cases.length) - 1]]);
-      const same = saved.at(-1)?.slot === this.slot;
-      saved.push(same ? saved[saved.length - 1] : { slot: this.slot, people: this.people, totals: totals.slice() });
+    for (let end = cases.length; end > 0; end--) {
+      if (saved.has(lastSlot(end)) || (end % RUN !== 0 && batchOf(end) === batchOf(end - 1))) continue;
+      this.descendTo(lastSlot(end));
+      saved.set(this.slot, { people: this.people, totals: totals.slice() });
     }
-    saved.reverse();
     return (from, to, visit) => {
       if (from === to) return;
-      const start = saved[Math.floor((to - 1) / RUN)];
-      [this.slot, this.people] = [start.slot, start.people];
+      const start = saved.get(lastSlot(to));
+      if (!start) throw new Error('No sums were saved where these cases end.');
+      [this.slot, this.people] = [lastSlot(to), start.people];
       totals.set(start.totals);
       this.visitCases(from, to, visit);
     };
   }
 
   private begin(gamma: Vector): boolean {
-    const beta = firstStage(this.rows.coordinates, gamma, this.sums.beta);
+    const beta = firstStage(this.rows.coordinates, gamma, this.beta);
+    this.sums.factors.set(beta);
     [this.slot, this.people] = [this.riskSets.opens.length, 0];
     return this.reach.every((reach, p) => reach * largest(column(beta, p)) < LARGEST_PREDICTOR);
   }

@@ -7,7 +7,7 @@ import { OuterSum } from '../../kernels/outer-sum.ts';
 import { comparisonInfluence } from './comparison-influence.ts';
 import { type Comparison, ComparisonSets } from './comparison-sets.ts';
 import { addDiagonalBlocks, narrow, project } from './coordinates.ts';
-import type { SubtypeEquations, SubtypeRows } from './rows.ts';
+import { hasManyCases, type SubtypeEquations, type SubtypeRows } from './rows.ts';
 import { Widener } from './widener.ts';
 
 /**
@@ -142,8 +142,13 @@ export class ComparisonEquations implements SubtypeEquations {
     return { score, information: narrow(coordinates.equations, information, coordinates.parameters) };
   };
 
-  thin(every: number): void {
-    for (let i = 0; i < this.counts.length; i++) this.counts[i] = Number(i % every === 0);
+  /** Where cases are too few to thin, it is a case-cohort sample: all of them, and non-cases weighted up. */
+  thin(every: number): number {
+    const { counts, rows } = this;
+    const caseCohort = !hasManyCases(rows);
+    for (let i = 0; i < counts.length; i++)
+      counts[i] = !caseCohort ? Number(i % every === 0) : rows.pattern[i] >= 0 ? 1 : i % every === 0 ? every : 0;
+    return caseCohort ? 1 : 1 / every;
   }
 
   caseShares(gamma: Vector) {

@@ -4,6 +4,7 @@ import { type Basis, inverseTransform } from '../../inference/conditioning.ts';
 import { concat, dot, largest, type Rows, Span, times, transposeTimes, type Vector } from '../../inference/linear.ts';
 import { type Columns, column, columnsOf, crossProduct } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
+import { additiveRun } from '../../kernels/odds-factors.ts';
 import type { SecondStage } from './second-stage.ts';
 
 /**
@@ -15,6 +16,8 @@ import type { SecondStage } from './second-stage.ts';
 export interface Coordinates {
   f0: Columns;
   f1: Columns;
+  /** How the odds factor: see `OddsFactors`. */
+  run: number;
   /** E and L, with orthonormal rows. The wider equations are laid out as (F₀, F₁ for 1, F₁ for u₁, …). */
   parameters: Rows;
   equations: Rows;
@@ -97,9 +100,11 @@ export function buildCoordinates(
     transform: e.map((row, j) => columns.map((own, k) => (k < j ? 0 : dot(row, own)))),
   }).to2DArray();
   const reach = [...f0.map(largest), ...[...basis.scale].flatMap((scale) => f1.map((q) => largest(q) / scale))];
+  const ofSlopes = columnsOf(heap, active.length, f1);
   return {
     f0: columnsOf(heap, active.length, f0),
-    f1: columnsOf(heap, active.length, f1),
+    f1: ofSlopes,
+    run: additiveRun(ofSlopes),
     parameters: e,
     equations: equations.basis.map((row) => [...row]),
     transform: [...toNatural.slice(kept.length), ...toNatural.slice(0, kept.length)],

@@ -14,6 +14,7 @@ import {
   TILE,
 } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
+import { OddsFactors } from '../../kernels/odds-factors.ts';
 import { polytomousTile } from '../../kernels/subtypes.ts';
 import { addDiagonalBlocks, firstStage, narrow, project } from './coordinates.ts';
 import type { SubtypeEquations, SubtypeRows } from './rows.ts';
@@ -29,8 +30,10 @@ export class SubtypeLikelihood implements SubtypeEquations {
   /** Only every `thinning`-th tile is used. */
   private thinning = 1;
   private readonly bySubtype: Columns;
-  private readonly beta: Columns;
-  private readonly tile: Record<'odds' | 'residual' | 'diagonal' | 'pairs' | 'wide' | 'slopes', Columns>;
+  private readonly factors: OddsFactors;
+  /** The factors' slopes, transposed. */
+  private readonly slopes: Columns;
+  private readonly tile: Record<'powers' | 'odds' | 'residual' | 'diagonal' | 'pairs' | 'wide' | 'slopes', Columns>;
   private readonly weights: Float64Array;
   private readonly lacking: Float64Array;
   private readonly sums: Record<'score' | 'diagonal' | 'outer', Float64Array>;
@@ -48,8 +51,10 @@ export class SubtypeLikelihood implements SubtypeEquations {
     this.toEquations = coordinates.parameters;
     this.counts = heap.i32(u.rows).fill(1);
     this.bySubtype = allocateColumns(heap, subtypes, u.cols);
-    this.beta = allocateColumns(heap, u.cols, subtypes);
+    this.factors = new OddsFactors(heap, subtypes, u.cols, coordinates.run);
+    this.slopes = allocateColumns(heap, u.cols - 1, this.factors.slopes.rows);
     this.tile = {
+      powers: tile(this.slopes.cols),
       odds: tile(subtypes),
       residual: tile(subtypes),
       diagonal: tile(subtypes),
@@ -67,10 +72,10 @@ export class SubtypeLikelihood implements SubtypeEquations {
   }
 
   private setParameters(gamma: Vector): void {
-    const { bySubtype, beta } = this;
-    firstStage(this.rows.coordinates, gamma, bySubtype);
-    for (let p = 0; p < beta.rows; p++)
-      for (let y = 0; y < beta.cols; y++) beta.data[y * beta.stride + p] = bySubtype.data[p * bySubtype.stride + y];
+    const { factors, slopes } = this;
+    factors.set(firstStage(this.rows.coordinates, gamma, this.bySubtype));
+    for (let p = 0; p < slopes.rows; p++)
+      for (const [k, value] of column(factors.slopes, p).entries()) slopes.data[k * slopes.stride + p] = value;
   }
 
   /** Leaves w (ω − p) of the tile from row `from`, and with `keep` also p. Rows past the last have no weight. */
@@ -78,11 +83,13 @@ export class SubtypeLikelihood implements SubtypeEquations {
     const { heap, rows, tile, weights } = this;
     const u = rowRange(rows.u, from, Math.min(from + TILE, rows.u.rows));
     weights.fill(0, u.rows).set(this.counts.subarray(from, from + u.rows));
-    multiplyColumns(heap, u, this.beta, tile.odds);
+    multiplyColumns(heap, columnRange(u, 1, u.cols), this.slopes, tile.powers);
     return {
       u,
       logLikelihood: polytomousTile(
         heap,
+        this.factors,
+        tile.powers,
         rowRange(tile.odds, 0, u.rows),
         weights,
         rows.pattern.subarray(from),
@@ -191,13 +198,14 @@ export class SubtypeLikelihood implements SubtypeEquations {
     };
   };
 
-  thin(every: number): void {
+  thin(every: number): number {
     this.thinning = every;
+    return 1 / every;
   }
 
   caseShares(gamma: Vector) {
     this.evaluate(gamma, true);
-    const predicted = this.sums.diagonal.slice(0, this.beta.cols);
+    const predicted = this.sums.diagonal.slice(0, this.bySubtype.rows);
     return { predicted, posterior: predicted.map((value, y) => value + this.sums.score[y]) };
   }
 

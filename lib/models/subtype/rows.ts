@@ -21,11 +21,16 @@ export interface SubtypeRows {
   controls: number;
 }
 
+/** Whether a subsample of the cases can still estimate every parameter. */
+export function hasManyCases({ u, controls, coordinates }: SubtypeRows): boolean {
+  return u.rows - controls >= 100 * coordinates.scale.length;
+}
+
 export interface SubtypeEquations extends ScoredEquations {
   /** How often each row counts. A replicate sets them. */
   counts: Int32Array;
-  /** From now on, uses one row in `every`, spread over non-cases and cases: a cheap subsample. */
-  thin(every: number): void;
+  /** From now on, uses a cheap subsample of about one row in `every`. Returns the share of the sums that it gives. */
+  thin(every: number): number;
   /** With `asIfComplete`, the information leaves out what missing traits cost, so that a Newton step is an EM step. */
   evaluate(gamma: Vector, asIfComplete?: boolean): Evaluation;
   /** Each subtype's cases as the posteriors ω share them out, and as the model predicts them. */

@@ -10,7 +10,7 @@ import { ComparisonEquations } from './comparison.ts';
 import { buildCoordinates, firstStage, fromFirstStage, type Method } from './coordinates.ts';
 import { completeCases, type Grid, subtypeLabel } from './grid.ts';
 import { SubtypeLikelihood } from './likelihood.ts';
-import type { SubtypeEquations, SubtypeRows } from './rows.ts';
+import { hasManyCases, type SubtypeEquations, type SubtypeRows } from './rows.ts';
 import type { SecondStage } from './second-stage.ts';
 
 export interface SubtypeProblem {
@@ -74,13 +74,14 @@ const THINNING = 8;
 
 /** For a large study: Newton on a subsample, then its Jacobian on all the rows, so that one exact pass ends it. */
 function warmStart(equations: SubtypeEquations, rows: SubtypeRows, lead: () => Vector | undefined): Vector | undefined {
-  if (rows.u.rows < 2 ** 15 || rows.u.rows - rows.controls < 100 * equations.scale.length) return undefined;
-  equations.thin(THINNING);
+  const rare = rows.method !== 'likelihood' && rows.controls > 0.9 * rows.u.rows;
+  if (rows.u.rows < 2 ** 15 || !(hasManyCases(rows) || rare)) return undefined;
+  const share = equations.thin(THINNING);
   const start = lead();
   const rough = start && findRoot(equations, start, 0.1);
   equations.thin(1);
   if (!rough?.found) return undefined;
-  const anchor = anchorAt({ estimate: rough.estimate, inverse: () => rough.inverse().div(THINNING) });
+  const anchor = anchorAt({ estimate: rough.estimate, inverse: () => rough.inverse().mul(share) });
   return findNearbyRoot(anchor, equations.score, 1e-5) ?? rough.estimate;
 }
 
