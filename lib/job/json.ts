@@ -1,6 +1,6 @@
 import { getNodeValue, type Node, type ParseError, parseTree, printParseErrorCode } from 'jsonc-parser';
 import type * as z from 'zod';
-import { decodeText } from '../data/encoding.ts';
+import { decodeText, detectEncoding } from '../data/encoding.ts';
 import { InputError, quote, quoteAll, suggest } from '../errors.ts';
 import { checkLimit, LIMITS } from '../limits.ts';
 
@@ -8,7 +8,7 @@ import { checkLimit, LIMITS } from '../limits.ts';
 export async function parseJson(bytes: Uint8Array, name: string): Promise<unknown> {
   checkLimit(`The size of ${quote(name)}`, bytes.length, LIMITS.jsonBytes, 'Check that it is the right file.');
   let text = '';
-  for await (const piece of decodeText(bytes)) text += piece;
+  for await (const piece of decodeText([bytes], await detectEncoding([bytes]))) text += piece;
   const fail = (problem: string, offset: number, hint: string) => {
     const lines = text.slice(0, offset).split('\n');
     return new InputError(

@@ -27,8 +27,8 @@ export async function fitStep(
   const inputs = await retrieve<RunInputs>(store, workKey(ticket, 'inputs'));
   const afford = affordIn(capacity);
   try {
-    // Text is the one format that is held whole.
-    afford(inputs.data.reduce((sum, { key, size }) => sum + (/\.[ct]sv(\.gz)?$/i.test(key) ? size : 0), 0));
+    // Gzipped text is the one format that is held whole.
+    afford(inputs.data.reduce((sum, { key, size }) => sum + (/\.gz$/i.test(key) ? size : 0), 0));
     return await withWorkspace(undefined, async (heap, threads) => {
       const analysis = await fitJob({ ...(await loadRequest(store, inputs)), afford }, heap);
       const { done, rest, cost } = probe(analysis, heap, Math.min(0.3, capacity.shardSeconds / 10));

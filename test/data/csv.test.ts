@@ -222,3 +222,37 @@ describe('for any input', () => {
     expect(tables).toBeGreaterThan(20);
   });
 });
+
+describe('a file too large to be fetched at once', () => {
+  const notes = ['é€'.repeat(400), 'plain'];
+  const rows = 9001;
+  const text = `k,note\r\n${Array.from({ length: rows }, (_, k) => `${k},${notes[Number(k % 2 && k < 100)]}\r\n`).join('')}`;
+  const expectWhole = (table, levels) => {
+    expect(table.column('k').values).toEqual(Float64Array.from({ length: rows }, (_, k) => k));
+    expect(table.column('note').levels.toSorted()).toEqual(levels.toSorted());
+  };
+
+  test.each([
+    ['UTF-8', (own) => Buffer.from(own)],
+    ['UTF-16', (own) => iconv.encode(own, 'utf-16be', { addBOM: true })],
+    ['gzip', (own) => gzipSync(own)],
+  ])('keeps the characters that its pieces cut, in %s', async (_, encode) => {
+    const table = await readTable(encode(text));
+    expectWhole(table, notes);
+    expect(table.warnings).toEqual([]);
+  });
+
+  test('is Windows-1252 if only its last line says so', async () => {
+    const ascii = text.replaceAll('é€', 'eur');
+    const table = await readTable(Buffer.from(ascii.replace(/[eur]+\r\n$/, 'Orléans'), 'latin1'));
+    expectWhole(table, ['eur'.repeat(400), 'plain', 'Orléans']);
+    expect(warningCodes(table)).toEqual(['csv-encoding']);
+  });
+});
+
+test('a quoted field may be far longer than a piece', async () => {
+  const long = 'line, "one"\n'.repeat(50_000).trim();
+  const table = await readTable(`k,note\n1,a\n2,"${long.replaceAll('"', '""')}"\n3,b\n`);
+  expect([...table.column('k').values]).toEqual([1, 2, 3]);
+  expect(table.column('note').levels).toContain(long.replaceAll('\n', ' '));
+});

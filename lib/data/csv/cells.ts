@@ -1,9 +1,11 @@
 import { InputError, quote } from '../../errors.ts';
-import { Dictionary } from '../data-file.ts';
+import { Dictionary, type Doubles } from '../data-file.ts';
 import { parseDecimal } from '../factor.ts';
 import type { Column, FactorColumn } from '../table.ts';
 
 const MISSING = ['', 'NA', '.', 'NaN', 'nan'];
+/** Cells are kept in runs of this many until the number of rows is known. */
+const RUN = 1024;
 const INFINITE = /^[+-]?inf(inity)?$/i;
 /** Such as 1.234 or 12,500: a decimal, or a whole number with a thousands separator. */
 const COULD_BE_THOUSANDS = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
@@ -21,7 +23,7 @@ export class CellReader {
   readonly marks: Record<'.' | ',', Mark> = { '.': { row: 0, certain: false }, ',': { row: 0, certain: false } };
   /** A word came after numbers, whose spelling is gone: the column has to be read again, as text. */
   needsRereading = false;
-  private values = new Float64Array(1024);
+  private readonly runs: Float64Array[] = [];
   private dictionary?: Dictionary;
   private sawNumber = false;
   private readonly missing: Set<string>;
@@ -38,11 +40,7 @@ export class CellReader {
 
   add(text: string, row: number): void {
     if (this.needsRereading) return;
-    if (row === this.values.length) {
-      const longer = new Float64Array(2 * row);
-      longer.set(this.values);
-      this.values = longer;
-    }
+    if (row % RUN === 0) this.runs.push(new Float64Array(RUN));
     let value = this.dictionary ? Number.NaN : this.number(text, row);
     if (!Number.isNaN(value)) this.sawNumber = true;
     else if (!this.missing.has(text)) {
@@ -50,7 +48,7 @@ export class CellReader {
       this.dictionary ??= new Dictionary();
       value = this.dictionary.code(text);
     }
-    this.values[row] = value;
+    this.runs[this.runs.length - 1][row % RUN] = value;
   }
 
   private number(text: string, row: number): number {
@@ -70,9 +68,10 @@ export class CellReader {
     return value;
   }
 
-  column(rows: number): Column {
-    const values = this.values.slice(0, rows);
-    this.values = values;
+  /** Gives up the cells that were read. */
+  column(rows: number, doubles: Doubles): Column {
+    const values = this.dictionary ? new Float64Array(rows) : doubles(rows);
+    for (const [k, run] of this.runs.splice(0).entries()) values.set(run.subarray(0, rows - k * RUN), k * RUN);
     if (!this.dictionary) return { kind: 'number', values };
     return typed(
       this.dictionary.column(

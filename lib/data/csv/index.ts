@@ -1,29 +1,11 @@
-import { gunzipSync } from 'node:zlib';
 import { InputError, plural, quote } from '../../errors.ts';
 import { checkLimit, LIMITS } from '../../limits.ts';
 import type { DataFile, ReadHints } from '../data-file.ts';
 import { detectEncoding } from '../encoding.ts';
-import { type ByteSource, readRange } from '../source.ts';
+import type { ByteSource } from '../source.ts';
+import { csvBytes } from './bytes.ts';
 import { CellReader, checkDecimalMarks } from './cells.ts';
 import { type CsvLayout, type CsvText, isBlank, readLayout, readRecords } from './records.ts';
-
-const TOO_LARGE = 'Write it as Parquet, or in several part files.';
-
-async function readBytes(source: ByteSource, gzipped: boolean): Promise<Uint8Array> {
-  checkLimit('The size of a CSV file', source.size, LIMITS.decompressedBytes, TOO_LARGE);
-  const bytes = await readRange(source);
-  if (!gzipped) return bytes;
-  // The trailer gives the size modulo 2^32, so most files that are too large are refused before any work.
-  const claimed = bytes.length >= 4 ? new DataView(bytes.buffer).getUint32(bytes.length - 4, true) : 0;
-  if (claimed < 1100 * bytes.length && claimed > LIMITS.decompressedBytes) {
-    throw new InputError(
-      'too-large',
-      `${quote(source.name)} is cut off, or holds more than ${LIMITS.decompressedBytes} bytes.`,
-      TOO_LARGE,
-    );
-  }
-  return gunzipSync(bytes, { maxOutputLength: LIMITS.decompressedBytes });
-}
 
 /** Hands every row's cells to their readers. `gaps` lists, for each empty line, how many rows came before it. */
 async function readRows(
@@ -65,8 +47,8 @@ async function readRows(
 }
 
 export async function openCsv(source: ByteSource, gzipped: boolean): Promise<DataFile> {
-  const bytes = await readBytes(source, gzipped);
-  const text = { name: source.name, bytes, encoding: detectEncoding(bytes) };
+  const bytes = await csvBytes(source, gzipped);
+  const text = { name: source.name, bytes, encoding: await detectEncoding(bytes()) };
   const layout = await readLayout(text);
   checkLimit(
     'The number of columns',
@@ -106,7 +88,7 @@ export async function openCsv(source: ByteSource, gzipped: boolean): Promise<Dat
           'csv-encoding',
           'The file is not UTF-8, so it is read as Windows-1252. Check the spelling of any accented levels.',
         );
-      return { rows, lineOf, columns: readers.map(([, own]) => own.column(rows)) };
+      return { rows, lineOf, columns: readers.map(([, own]) => own.column(rows, hints.doubles)) };
     },
   };
 }

@@ -1,11 +1,11 @@
 import Papa from 'papaparse';
 import { InputError, quote } from '../../errors.ts';
-import { decodeText, type Encoding } from '../encoding.ts';
+import { decodeText, type Encoding, type Pieces } from '../encoding.ts';
 import { corrupt } from '../source.ts';
 
 export interface CsvText {
   name: string;
-  bytes: Uint8Array;
+  bytes(): Pieces;
   encoding: Encoding;
 }
 
@@ -29,7 +29,7 @@ function parse(text: string, delimiter: string, more: boolean): Papa.ParseResult
 function unpadQuotes(text: string, delimiter: string): string {
   const own = `\\u${delimiter.charCodeAt(0).toString(16).padStart(4, '0')}`;
   const [start, pad] = [`(^|[\\n${own}])`, `[^\\S\\n${own}]`];
-  if (!new RegExp(`${start}${pad}+"`).test(text)) return text;
+  if (!text.includes('"') || !new RegExp(`${start}${pad}+"`).test(text)) return text;
   // Every quoted field is matched whole, so that nothing inside one is touched.
   return text.replace(new RegExp(`${start}${pad}*((?:"[^"]*(?:"|$))+)`, 'g'), '$1$2');
 }
@@ -41,6 +41,7 @@ export function isBlank(cell: string): boolean {
 /** Every record, in batches. */
 export async function* readRecords({ name, bytes, encoding }: CsvText, delimiter: string): AsyncIterable<string[][]> {
   let rest = '';
+  let unfinished = 0;
   let done = 0;
   const take = (more: boolean) => {
     rest = unpadQuotes(rest, delimiter);
@@ -55,10 +56,14 @@ export async function* readRecords({ name, bytes, encoding }: CsvText, delimiter
     done += data.length;
     return data;
   };
-  for await (const piece of decodeText(bytes, encoding)) {
+  for await (const piece of decodeText(bytes(), encoding)) {
     rest += piece;
+    // An unfinished record is parsed again only when it has doubled, so that a long one takes linear time.
+    if (rest.length < 2 * unfinished) continue;
     yield take(true);
+    unfinished = rest.length;
   }
+  if (rest.length > unfinished) yield take(true);
   // Old programs end a text file with Ctrl-Z.
   if (rest.endsWith('\x1a')) rest = rest.slice(0, -1);
   if (rest) yield take(false);
@@ -75,7 +80,7 @@ function mode(numbers: number[]): [value: number, count: number] {
 export async function readLayout({ name, bytes, encoding }: CsvText): Promise<CsvLayout> {
   let start = '';
   let more = false;
-  for await (const piece of decodeText(bytes, encoding, 2 ** 16)) {
+  for await (const piece of decodeText(bytes(), encoding)) {
     more = start.length > LONGEST_RECORD || start.split('\n', 51).length > 50;
     if (more) break;
     start += piece;
