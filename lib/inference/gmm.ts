@@ -141,16 +141,30 @@ export function fitGmm({ moments, covariance, start, weighting, blame }: GmmProb
   };
 }
 
-/** As `minimise`, from a start that is near the minimum. It needs Γ only there, and no second derivative. */
-export function minimiseNearby(moments: Moments, precision: Precision, start: Vector): Vector | undefined {
-  const { variance, identified } = efficientAt(moments, precision, start);
+/**
+ * A function that minimises as `minimise` does, from a start that is near the minimum. It needs Γ only there, and no
+ * second derivative. `weigh` multiplies by Ω⁻¹.
+ */
+function nearbyMinimiser(
+  moments: Moments,
+  { beta, precision, variance, identified }: ReturnType<typeof efficientAt>,
+  weigh: (gap: Vector) => Vector,
+  { centre, tolerance }: { centre: Vector; tolerance?: number },
+): () => Vector | undefined {
+  const anchor = anchorAt({ estimate: beta, inverse: () => variance });
   const score = (point: Vector) => {
     const { values, pullBack } = moments.evaluate(point);
-    return pullBack(asVector(precision.solve(asColumn(values)).neg()));
+    return pullBack(weigh(plus(centre, values, -1)));
   };
-  const anchor = anchorAt({ estimate: start, inverse: () => variance });
-  const near = identified ? findNearbyRoot(anchor, score, SETTLED) : undefined;
-  return near ?? estimateOf(minimise(moments, precision, start));
+  return () =>
+    (identified && findNearbyRoot(anchor, score, tolerance)) ||
+    estimateOf(minimise(moments, precision, beta, { centre }));
+}
+
+export function minimiseNearby(moments: Moments, precision: Precision, start: Vector): Vector | undefined {
+  const at = efficientAt(moments, precision, start);
+  const weigh = (gap: Vector) => asVector(precision.solve(asColumn(gap)));
+  return nearbyMinimiser(moments, at, weigh, { centre: at.values.map(() => 0), tolerance: SETTLED })();
 }
 
 /**
@@ -159,12 +173,7 @@ export function minimiseNearby(moments: Moments, precision: Precision, start: Ve
  * resample wander far enough to multiply a standard error.
  */
 export function gmmRefitter(moments: Moments, omega: Rows, beta: Vector): () => Vector | undefined {
-  const { precision, values: centre, variance } = efficientAt(moments, precisionOf(new Matrix(omega)), beta);
-  const weights = precision.solve(Matrix.eye(omega.length)).to2DArray();
-  const anchor = anchorAt({ estimate: beta, inverse: () => variance });
-  const score = (point: Vector) => {
-    const { values, pullBack } = moments.evaluate(point);
-    return pullBack(times(weights, plus(centre, values, -1)));
-  };
-  return () => findNearbyRoot(anchor, score) ?? estimateOf(minimise(moments, precision, beta, { centre }));
+  const at = efficientAt(moments, precisionOf(new Matrix(omega)), beta);
+  const weights = at.precision.solve(Matrix.eye(omega.length)).to2DArray();
+  return nearbyMinimiser(moments, at, (gap) => times(weights, gap), { centre: at.values });
 }

@@ -34,7 +34,8 @@ import {
 } from '../common/sites.ts';
 import type { Model } from '../model.ts';
 import { ConsortiumMoments, type Reference } from './moments.ts';
-import { refuseUninformed, requireReduced, siteDesign, uninformed, unresolved } from './sites.ts';
+import { toSite } from './site-columns.ts';
+import { refuseUninformed, requireReduced, siteDesigns, uninformed, unresolved } from './sites.ts';
 import { firstStep } from './start.ts';
 
 export const consortiumSchema = z.strictObject({
@@ -94,8 +95,8 @@ function leaveOut(
   full: GmmFit,
   basis: Pick<Basis, 'names' | 'transform'>,
 ): LeaveOut {
-  const first = total(reference.sites.slice(0, k).map((site) => site.z.cols));
-  const kept = Array.from({ length: full.omega.rows }, (_, j) => j).toSpliced(first, reference.sites[k].z.cols);
+  const first = total(reference.sites.slice(0, k).map((site) => site.names.length));
+  const kept = Array.from({ length: full.omega.rows }, (_, j) => j).toSpliced(first, reference.sites[k].names.length);
   const start = reference.perSite ? Float64Array.from([...full.estimate].toSpliced(k, 1)) : full.estimate;
   if (kept.length < start.length) return {};
   const rest = moments.without(k);
@@ -125,7 +126,7 @@ export const consortium: Model<Spec, State, Notes> = {
     const table = ledger.keepComplete(inputs.table, full.covariates);
     const { coding, x, basis: columns } = buildDesign(heap, full, table, ledger);
     requireSites(summaries, 1, ledger);
-    const sites = summaries.map((summary) => siteDesign(summary, table, inputs));
+    const sites = siteDesigns(x, table, inputs);
     const reference = {
       x,
       scale: columns.scale,
@@ -140,10 +141,13 @@ export const consortium: Model<Spec, State, Notes> = {
       summaries,
     );
     refuseUninformed(
-      unresolved(stackRows(reference.sites.map((site) => crossProduct(heap, site.z, x))), coding.names),
+      unresolved(
+        stackRows(reference.sites.map((site) => toSite(site, crossProduct(heap, site.span, x)))),
+        coding.names,
+      ),
       summaries,
     );
-    const size = total(reference.sites.map((site) => site.z.cols));
+    const size = total(reference.sites.map((site) => site.names.length));
     checkLimit(
       "The number of the sites' coefficients",
       size,

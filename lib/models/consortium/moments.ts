@@ -5,26 +5,33 @@ import {
   concat,
   congruence,
   dot,
+  plus,
   precisionOf,
   scaleBoth,
+  times,
   total,
+  transposeTimes,
   type Vector,
 } from '../../inference/linear.ts';
-import { INFLUENCE_ROWS, type Influence } from '../../inference/sandwich.ts';
+import type { Influence } from '../../inference/sandwich.ts';
 import {
   addCrossProduct,
   allocateColumns,
   type Columns,
   columnRange,
+  columnsOf,
   crossProduct,
   crossVector,
   fromLowerTriangle,
   multiply,
+  multiplyColumns,
   rowRange,
   scaleRows,
+  TILE,
 } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
 import { bend, fitted, slope } from '../common/logistic-fit.ts';
+import { siteSquares, siteSums, toSite } from './site-columns.ts';
 import type { SiteDesign } from './sites.ts';
 
 export interface Reference {
@@ -36,110 +43,146 @@ export interface Reference {
   perSite: boolean;
 }
 
-/** One site's rows: p and q, and each row's weight in the site's means. */
-interface SiteRows extends SiteDesign {
-  p: Float64Array;
-  q: Float64Array;
+/** A site as the data or a resample has it. */
+interface SiteState extends SiteDesign {
+  /** Each row's weight in its means. Sites with the same rows share it. */
   weight: Float64Array;
+  /** The coefficients of the span that give q, and mean(q Z). */
+  ofSpan: Vector;
+  target: Vector;
+}
+
+/** Sites whose sums differ only in their loadings. */
+interface Group {
+  /** Which parameter multiplies each column of X. */
+  slots: number[];
+  /** Each site, with the place of its first moment. */
+  members: { site: SiteState; top: number }[];
 }
 
 /** Kundu, Tang and Chatterjee's moments: for each site, the mean over the reference sample of u = (p − q) Z. */
 export class ConsortiumMoments implements Moments {
   readonly scale: Vector;
-  /** For each site, which parameter multiplies each column of X. */
-  private readonly slots: number[][];
+  private readonly groups: Group[] = [];
+  private readonly size: number = 0;
 
   private constructor(
     private readonly heap: Heap,
     private readonly reference: Reference,
-    private readonly sites: SiteRows[],
-    private readonly buffer: Float64Array,
+    private readonly sites: SiteState[],
+    private readonly rows: Record<'p' | 'q' | 'buffer', Float64Array>,
   ) {
-    const { x, scale, perSite } = reference;
+    const { scale, perSite } = reference;
     this.scale = perSite ? concat([sites.map(() => scale[0]), scale.subarray(1)]) : scale;
-    this.slots = sites.map((_, k) =>
-      Array.from({ length: x.cols }, (_, j) => (!perSite ? j : j === 0 ? k : sites.length + j - 1)),
-    );
+    for (const [k, site] of sites.entries()) {
+      const member = { site, top: this.size };
+      const group = perSite ? undefined : this.groups.find(({ members }) => members[0].site.span === site.span);
+      if (group) group.members.push(member);
+      else this.groups.push({ slots: this.slotsOf(k), members: [member] });
+      this.size += site.names.length;
+    }
   }
 
   static of(heap: Heap, reference: Reference): ConsortiumMoments {
     const vector = () => heap.f64(reference.x.rows);
-    const shared = vector();
-    const sites = reference.sites.map((site) => ({
-      ...site,
-      p: reference.perSite ? vector() : shared,
-      q: vector(),
-      weight: vector(),
-    }));
-    const moments = new ConsortiumMoments(heap, reference, sites, vector());
+    const weights = new Map<Float64Array, Float64Array>();
+    const sites = reference.sites.map((site) => {
+      const weight = weights.get(site.within) ?? vector();
+      weights.set(site.within, weight);
+      return { ...site, weight, ofSpan: new Float64Array(0), target: new Float64Array(0) };
+    });
+    const moments = new ConsortiumMoments(heap, reference, sites, { p: vector(), q: vector(), buffer: vector() });
     moments.use(sites.map(({ theta }) => theta));
     return moments;
   }
 
   /** The moments of all but one site. They share this one's arrays. */
   without(k: number): ConsortiumMoments {
-    return new ConsortiumMoments(this.heap, this.reference, this.sites.toSpliced(k, 1), this.buffer);
+    return new ConsortiumMoments(this.heap, this.reference, this.sites.toSpliced(k, 1), this.rows);
   }
 
   /** Switches to a resample's θ and counts of the reference rows. */
   use(thetas: Vector[], counts?: Int32Array): void {
-    for (const [k, { z, within, q, weight }] of this.sites.entries()) {
-      fitted(this.heap, { x: z }, thetas[k], q);
+    for (const [within, weight] of new Map(this.sites.map((site) => [site.within, site.weight]))) {
       const rows = counts ? dot(within, counts) : total(within);
       for (let i = 0; i < weight.length; i++) weight[i] = (within[i] * (counts ? counts[i] : 1)) / rows;
     }
-  }
-
-  private predict(beta: Vector): void {
-    for (const [k, { p }] of this.sites.entries()) {
-      if (k === 0 || this.reference.perSite)
-        fitted(
-          this.heap,
-          this.reference,
-          Float64Array.from(this.slots[k], (j) => beta[j]),
-          p,
-        );
+    for (const [k, site] of this.sites.entries()) {
+      site.ofSpan = times(site.loadings, thetas[k]);
+      const q = fitted(this.heap, { x: site.span }, site.ofSpan, this.rows.q);
+      site.target = siteSums(this.heap, site, this.weighted(site, q));
     }
   }
 
-  /** The buffer, holding weight × f(p, q). */
-  private weighted({ p, q, weight }: SiteRows, f: (p: number, q: number) => number): Float64Array {
-    const { buffer } = this;
-    for (let i = 0; i < buffer.length; i++) buffer[i] = weight[i] * f(p[i], q[i]);
+  private slotsOf(k: number): number[] {
+    const { x, perSite } = this.reference;
+    return Array.from({ length: x.cols }, (_, j) => (!perSite ? j : j === 0 ? k : this.sites.length + j - 1));
+  }
+
+  private predict(beta: Vector, slots: number[], x = this.reference.x): Float64Array {
+    return fitted(
+      this.heap,
+      { x },
+      Float64Array.from(slots, (j) => beta[j]),
+      this.rows.p,
+    );
+  }
+
+  /** The buffer, holding weight × `values`, which may be the buffer. */
+  private weighted({ weight }: SiteState, values: Float64Array): Float64Array {
+    const { buffer } = this.rows;
+    for (let i = 0; i < buffer.length; i++) buffer[i] = weight[i] * values[i];
     return buffer;
   }
 
-  private residuals({ p, q, weight }: SiteRows): Float64Array {
-    const { buffer } = this;
-    for (let i = 0; i < buffer.length; i++) buffer[i] = weight[i] * (p[i] - q[i]);
-    return buffer;
+  /** The buffer, holding weight × f(p, q). */
+  private weightedBy(site: SiteState, f: (p: number, q: number) => number): Float64Array {
+    const { p, q, buffer } = this.rows;
+    for (let i = 0; i < buffer.length; i++) buffer[i] = f(p[i], q[i]);
+    return this.weighted(site, buffer);
   }
 
   evaluate(beta: Vector) {
-    const { heap, sites, slots, buffer } = this;
-    const { x } = this.reference;
-    this.predict(beta);
-    const values = concat(sites.map((site) => crossVector(heap, site.z, this.residuals(site))));
+    const { heap, groups } = this;
+    const { x, perSite } = this.reference;
+    const { p, buffer } = this.rows;
+    if (!perSite) this.predict(beta, this.slotsOf(0));
+    const forEachGroup = (visit: (group: Group, first: SiteState) => void) => {
+      for (const group of groups) {
+        if (perSite) this.predict(beta, group.slots);
+        visit(group, group.members[0].site);
+      }
+    };
+    const values = new Float64Array(this.size);
+    forEachGroup(({ members }, first) => {
+      const means = crossVector(heap, first.span, this.weighted(first, p));
+      for (const { site, top } of members) values.set(plus(transposeTimes(site.loadings, means), site.target, -1), top);
+    });
     const gradient = () => {
       const gamma = new Matrix(values.length, beta.length);
-      let top = 0;
-      for (const [k, site] of sites.entries()) {
-        const block = crossProduct(heap, site.z, x, this.weighted(site, slope));
-        for (let r = 0; r < block.rows; r++, top++)
-          for (const [j, slot] of slots[k].entries()) gamma.set(top, slot, block.get(r, j));
-      }
+      forEachGroup(({ slots, members }, first) => {
+        const ofSpan = crossProduct(heap, first.span, x, this.weightedBy(first, slope));
+        for (const { site, top } of members) {
+          const block = toSite(site, ofSpan);
+          for (let r = 0; r < block.rows; r++)
+            for (const [j, slot] of slots.entries()) gamma.set(top + r, slot, block.get(r, j));
+        }
+      });
       return gamma;
     };
-    // For each site, each row's derivative, in its linear predictor, of the moments combined by `a`.
-    const combined = (a: Vector, derivative: (p: number) => number, visit: (slots: number[]) => void) => {
-      let top = 0;
-      for (const [k, { z, p, weight }] of sites.entries()) {
-        multiply(heap, z, a.subarray(top, top + z.cols), buffer);
+    // For each group, each row's derivative, in its linear predictor, of the moments combined by `a`.
+    const combined = (a: Vector, derivative: (p: number) => number, visit: (slots: number[]) => void) =>
+      forEachGroup(({ slots, members }, { span, weight }) => {
+        const parts = members.map(({ site, top }) => times(site.loadings, a.subarray(top)));
+        multiply(
+          heap,
+          span,
+          parts.reduce((sum, part) => plus(sum, part)),
+          buffer,
+        );
         for (let i = 0; i < buffer.length; i++) buffer[i] *= weight[i] * derivative(p[i]);
-        visit(slots[k]);
-        top += z.cols;
-      }
-    };
+        visit(slots);
+      });
     const pullBack = (a: Vector) => {
       const sum = new Float64Array(beta.length);
       combined(a, slope, (own) => {
@@ -165,23 +208,22 @@ export class ConsortiumMoments implements Moments {
    */
   siteVariances(beta: Vector): { sigma: Matrix; w: Matrix }[] {
     const { heap } = this;
-    this.predict(beta);
-    return this.sites.map((site) => {
-      const { z, covariance, stdError } = site;
-      const w = crossProduct(
+    return this.sites.map((site, k) => {
+      const { covariance, stdError } = site;
+      fitted(heap, { x: site.span }, site.ofSpan, this.rows.q);
+      const w = siteSquares(
         heap,
-        z,
-        z,
-        this.weighted(site, (_, q) => slope(q)),
+        site,
+        this.weightedBy(site, (_, q) => slope(q)),
       );
       if (covariance) return { sigma: new Matrix(covariance), w };
-      const meat = crossProduct(
+      this.predict(beta, this.slotsOf(k));
+      const meat = siteSquares(
         heap,
-        z,
-        z,
-        this.weighted(site, (p, q) => p * (1 - q) ** 2 + (1 - p) * q * q),
-      ).div(site.n);
-      const implied = congruence(precisionOf(w).solve(Matrix.eye(z.cols)), meat);
+        site,
+        this.weightedBy(site, (p, q) => p * (1 - q) ** 2 + (1 - p) * q * q),
+      );
+      const implied = congruence(precisionOf(w).solve(Matrix.eye(w.rows)), meat.div(site.n));
       if (!stdError) return { sigma: implied, w };
       const asGiven = congruence(new Matrix(site.transform), implied);
       const rescaled = scaleBoth(
@@ -199,31 +241,43 @@ export class ConsortiumMoments implements Moments {
 
   /** The rows u/n, whose squares are the part of Ω from the reference sample. They are not centred. */
   influence(beta: Vector): Influence {
-    const { heap, sites, buffer } = this;
-    this.predict(beta);
-    return (from, to, out) => {
+    const write = this.rowWriter();
+    return (from, to, out) => write(beta, from, to, out);
+  }
+
+  private rowWriter(): (beta: Vector, from: number, to: number, out: Columns) => void {
+    const { heap, sites, reference } = this;
+    const { p, q, buffer } = this.rows;
+    const loadings = sites.map((site) =>
+      columnsOf(heap, site.span.cols, new Matrix(site.loadings).transpose().to2DArray()),
+    );
+    return (beta, from, to, out) => {
       let left = 0;
-      for (const { z, p, q, weight } of sites) {
-        for (let i = from; i < to; i++) buffer[i - from] = weight[i] * (p[i] - q[i]);
-        scaleRows(heap, rowRange(z, from, to), buffer, columnRange(out, left, left + z.cols));
-        left += z.cols;
+      for (const [k, { span, ofSpan, weight }] of sites.entries()) {
+        const tile = rowRange(span, from, to);
+        const u = rowRange(columnRange(out, left, left + loadings[k].cols), 0, tile.rows);
+        if (k === 0 || reference.perSite) this.predict(beta, this.slotsOf(k), rowRange(reference.x, from, to));
+        fitted(heap, { x: tile }, ofSpan, q);
+        for (let i = 0; i < tile.rows; i++) buffer[i] = weight[from + i] * (p[i] - q[i]);
+        multiplyColumns(heap, tile, loadings[k], u);
+        scaleRows(heap, u, buffer, u);
+        left += u.cols;
       }
     };
   }
 
   /** A function from β to Ω, which holds one tile of u at a time. */
   covariance(): (beta: Vector) => Matrix {
-    const { heap } = this;
+    const { heap, size } = this;
     const { rows } = this.reference.x;
-    const size = total(this.sites.map(({ z }) => z.cols));
-    const tile = allocateColumns(heap, Math.min(rows, INFLUENCE_ROWS), size);
+    const tile = allocateColumns(heap, TILE, size);
     const sum = heap.f64(size * size);
+    const write = this.rowWriter();
     return (beta) => {
-      const write = this.influence(beta);
       sum.fill(0);
-      for (let from = 0; from < rows; from += INFLUENCE_ROWS) {
-        const u = rowRange(tile, 0, Math.min(INFLUENCE_ROWS, rows - from));
-        write(from, from + u.rows, u, this.buffer);
+      for (let from = 0; from < rows; from += TILE) {
+        const u = rowRange(tile, 0, Math.min(TILE, rows - from));
+        write(beta, from, from + u.rows, u);
         addCrossProduct(heap, u, u, undefined, sum);
       }
       return fromLowerTriangle(sum, size).add(this.siteMeat(beta));

@@ -7,7 +7,7 @@ import type { Formula, Variable } from '../../formula/formula.ts';
 import { type Coding, type DesignColumn, variablesOf } from '../../formula/model-matrix.ts';
 import { outcomeLabel } from '../../formula/response.ts';
 import { columnsIn } from '../../formula/syntax.ts';
-import { inverseTransform } from '../../inference/conditioning.ts';
+import { type Basis, inverseTransform } from '../../inference/conditioning.ts';
 import { congruence, type Rows, Span, times, type Vector } from '../../inference/linear.ts';
 import { type Columns, scatterRows } from '../../kernels/columns.ts';
 import { codedDesign, factorColumn, factorsOf } from '../common/design.ts';
@@ -15,13 +15,10 @@ import { requireOutcome, siteCoding, siteError, siteFormula } from '../common/si
 import { LOGISTIC_TYPES } from '../common/sites.ts';
 import type { Inputs } from '../model.ts';
 import type { Summary } from '../summary.ts';
+import { loadingsOn, type SiteColumns } from './site-columns.ts';
 
 /** A site's model on the reference sample, in conditioned columns. */
-export interface SiteDesign {
-  /** Z, with zeros in the rows that have a level which the site never saw. */
-  z: Columns;
-  /** 1 for the other rows. */
-  within: Float64Array;
+export interface SiteDesign extends SiteColumns {
   theta: Vector;
   n: number;
   covariance?: Rows;
@@ -55,31 +52,50 @@ export function requireReduced(summary: Summary, full: Formula): void {
   }
 }
 
-/** Z is built in the site's own coding, so a different reference level needs no conversion. */
-export function siteDesign(
-  summary: Summary,
-  table: Table,
-  { heap, ledger }: Inputs,
-): { design: SiteDesign; coding: Coding } {
-  const { coding, view } = siteCoding(summary, table, ledger);
-  const within = heap.f64(table.rows).fill(1);
+/** 1 for the rows whose levels the site saw, unless that is all of them. */
+function rowsWithin(summary: Summary, coding: Coding, view: Table, { heap, ledger }: Inputs): Float64Array | undefined {
+  let within: Float64Array | undefined;
   for (const { label, expression } of variablesOf(coding.formula)) {
     const levels = coding.levels.get(label);
     const codes = levels && onLevels(asFactor(evaluate(expression, view)), levels).codes;
     if (!codes?.includes(-1)) continue;
+    within ??= heap.f64(view.rows).fill(1);
     for (const [i, code] of codes.entries()) if (code < 0) within[i] = 0;
     ledger.warn(
       'site-lacks-level',
       `Site ${quote(summary.site)} saw ${quote(label)} only at ${quoteAll(levels ?? [])}. It is compared with the reference rows at those levels. That is wrong if it merged the others into them.`,
     );
   }
-  const rows = rowsWhere(table.rows, (i) => within[i] === 1);
-  const { x, basis } = codedDesign(heap, coding, rows.length < table.rows ? takeRows(view, rows) : view);
+  return within;
+}
+
+/** Z is built in each site's own coding, so a different reference level needs no conversion. */
+export function siteDesigns(x: Columns, table: Table, inputs: Inputs): { design: SiteDesign; coding: Coding }[] {
+  const { heap, ledger, summaries } = inputs;
+  const everyone = heap.f64(table.rows).fill(1);
+  const onX = loadingsOn(heap, x);
+  return summaries.map((summary) => {
+    const { coding, view } = siteCoding(summary, table, ledger);
+    const within = rowsWithin(summary, coding, view, inputs);
+    const shared = () => {
+      const { x: z, basis } = codedDesign(heap, coding, view);
+      const loadings = onX(z);
+      return loadings && { basis, span: x, loadings };
+    };
+    const own = () => {
+      const rows = rowsWhere(table.rows, (i) => !within || within[i] === 1);
+      const { x: z, basis } = codedDesign(heap, coding, takeRows(view, rows));
+      return { basis, span: scatterRows(heap, z, rows, table.rows), loadings: Matrix.eye(z.cols).to2DArray() };
+    };
+    const { basis, ...columns } = (!within && heap.borrow(shared)) || own();
+    return { design: { ...columns, within: within ?? everyone, ...conditioned(summary, coding, basis) }, coding };
+  });
+}
+
+function conditioned(summary: Summary, coding: Coding, basis: Basis): Omit<SiteDesign, keyof SiteColumns> {
   const order = coding.names.map((name) => summary.terms.indexOf(name));
   const inverse = inverseTransform(basis);
-  const design = {
-    z: scatterRows(heap, x, rows, table.rows),
-    within,
+  return {
     theta: times(
       inverse.to2DArray(),
       order.map((j) => summary.estimate[j]),
@@ -92,7 +108,6 @@ export function siteDesign(
     transform: basis.transform,
     inverse: inverse.to2DArray(),
   };
-  return { design, coding };
 }
 
 /**

@@ -1,23 +1,24 @@
 import { Matrix } from 'ml-matrix';
 import { minimise } from '../../inference/gmm.ts';
-import { blockDiagonal, congruence, dot, precisionOf, total, type Vector } from '../../inference/linear.ts';
+import { blockDiagonal, congruence, dot, precisionOf, times, total, type Vector } from '../../inference/linear.ts';
 import type { NoRoot, Root } from '../../inference/newton.ts';
-import { crossProduct, crossVector } from '../../kernels/columns.ts';
 import type { Heap } from '../../kernels/heap.ts';
 import { fitted } from '../common/logistic-fit.ts';
 import type { ConsortiumMoments, Reference } from './moments.ts';
+import { siteSquares, siteSums } from './site-columns.ts';
 import type { SiteDesign } from './sites.ts';
 
 /** What Ω = I on a site's standardised columns is on its conditioned ones. */
-function standardisedIdentity(heap: Heap, { z, within, transform, inverse, names }: SiteDesign): Matrix {
+function standardisedIdentity(heap: Heap, site: SiteDesign): Matrix {
+  const { within, transform, inverse, names } = site;
   const rows = total(within);
-  const mean = Matrix.rowVector([...crossVector(heap, z, within)]).div(rows);
-  const covariance = crossProduct(heap, z, z)
+  const mean = Matrix.rowVector([...siteSums(heap, site, within)]).div(rows);
+  const covariance = siteSquares(heap, site)
     .sub(mean.transpose().mmul(mean).mul(rows))
     .div(rows - 1);
   const intercept = names[0] === '(Intercept)';
   // The rounding in the intercept's zero variance would be magnified by a column far from zero.
-  if (intercept) covariance.setRow(0, new Array(z.cols).fill(0)).setColumn(0, new Array(z.cols).fill(0));
+  if (intercept) covariance.setRow(0, new Array(names.length).fill(0)).setColumn(0, new Array(names.length).fill(0));
   const spread = congruence(new Matrix(inverse).transpose(), covariance)
     .diag()
     .map((variance) => Math.sqrt(variance) || 1);
@@ -35,15 +36,15 @@ export function firstStep(
 ): Root | NoRoot {
   const { x, sites, perSite } = reference;
   const q = heap.f64(x.rows);
-  const logOdds = sites.map(({ z, theta, within }) => {
-    const risk = dot(fitted(heap, { x: z }, theta, q), within) / total(within);
+  const logOdds = sites.map(({ span, loadings, theta, within }) => {
+    const risk = dot(fitted(heap, { x: span }, times(loadings, theta), q), within) / total(within);
     return Math.log(risk / (1 - risk)) * reference.scale[0];
   });
   const start: Vector = new Float64Array(moments.scale.length);
   if (hasIntercept) start.set(perSite ? logOdds : [total(logOdds) / sites.length]);
   const metrics = [
     (site: SiteDesign) => standardisedIdentity(heap, site),
-    ({ z }: SiteDesign) => crossProduct(heap, z, z).div(x.rows),
+    (site: SiteDesign) => siteSquares(heap, site).div(x.rows),
   ];
   const attempt = (k: number) => minimise(moments, precisionOf(blockDiagonal(sites.map(metrics[k]))), start);
   const standardised = attempt(0);
