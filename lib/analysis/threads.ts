@@ -19,6 +19,9 @@ export interface Assignment {
 /** Multiplications in a sandwich that are worth starting threads for. */
 const HEAVY_SANDWICH = 3e9;
 
+/** A worker's garbage dies young, so a small nursery costs it no time and saves tens of megabytes. */
+const WORKER_LIMITS = { maxYoungGenerationSizeMb: 6 };
+
 /** The threads of one analysis: this one, and workers that share its heap. */
 export class Threads {
   private workers: { worker: Worker; failed: Promise<never> }[] = [];
@@ -28,7 +31,7 @@ export class Threads {
   /** Starts the workers now, so that they load while the data is read. */
   start(): void {
     while (this.workers.length < this.count - 1) {
-      const worker = new Worker(builtFile('worker.js'), { execArgv: [] });
+      const worker = new Worker(builtFile('worker.js'), { execArgv: [], resourceLimits: WORKER_LIMITS });
       const failed = new Promise<never>((_, reject) => worker.once('error', (error) => reject(revive(error))));
       failed.catch(() => {});
       this.workers.push({ worker, failed });

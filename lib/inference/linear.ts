@@ -59,9 +59,11 @@ export function asVector(m: Matrix): Vector {
   return Float64Array.from(m.to1DArray());
 }
 
-export function symmetrise(a: Matrix): Matrix {
+/** (A + A')/2, with rows and columns multiplied by `s` if that is given. */
+export function symmetrise(a: Matrix, s?: ArrayLike<number>): Matrix {
   const out = new Matrix(a.rows, a.rows);
-  for (let j = 0; j < a.rows; j++) for (let k = 0; k < a.rows; k++) out.set(j, k, (a.get(j, k) + a.get(k, j)) / 2);
+  for (let j = 0; j < a.rows; j++)
+    for (let k = 0; k < a.rows; k++) out.set(j, k, ((a.get(j, k) + a.get(k, j)) / 2) * (s ? s[j] * s[k] : 1));
   return out;
 }
 
@@ -145,16 +147,38 @@ export function truncatedInverse(symmetric: Matrix, floor = 0): Precision {
 /** The inverse of a covariance, taken on the correlation scale so that the rank does not depend on units. */
 export function precisionOf(covariance: Matrix): Precision {
   const scale = covariance.diag().map((variance) => (variance > 0 ? 1 / Math.sqrt(variance) : 0));
-  const { rank, solve } = truncatedInverse(scaleBoth(symmetrise(covariance), scale));
+  const { rank, solve } = truncatedInverse(symmetrise(covariance, scale));
   return { rank, solve: (b) => solve(b.clone().mulColumnVector(scale)).mulColumnVector(scale) };
+}
+
+/**
+ * A function that gives the precision of a covariance less `count` of its entries from `first`. At full rank that is
+ * W − W_d W_dd⁻¹ W_d' for W = Ω⁻¹ and the dropped entries d, which needs no new decomposition.
+ */
+export function precisionsWithout(covariance: Matrix): (first: number, count: number) => Precision {
+  const size = covariance.rows;
+  const whole = precisionOf(covariance);
+  const inverse = whole.rank === size ? whole.solve(Matrix.eye(size)).to2DArray() : undefined;
+  return (first, count) => {
+    const kept = Array.from({ length: size }, (_, j) => j).toSpliced(first, count);
+    const dropped = inverse?.slice(first, first + count);
+    const corner = dropped && precisionOf(new Matrix(dropped.map((row) => row.slice(first, first + count))));
+    if (!inverse || !dropped || corner?.rank !== count) return precisionOf(covariance.selection(kept, kept));
+    const solveOne = (b: number[]) => {
+      const full = times(inverse, Float64Array.from(b.toSpliced(first, 0, ...new Array(count).fill(0))));
+      const excess = transposeTimes(dropped, asVector(corner.solve(asColumn(full.subarray(first, first + count)))));
+      return kept.map((j) => full[j] - excess[j]);
+    };
+    return { rank: size - count, solve: (b) => new Matrix(b.transpose().to2DArray().map(solveOne)).transpose() };
+  };
 }
 
 /** A matrix L with L L' = Σ, for drawing from N(0, Σ). */
 export function covarianceRoot(covariance: Matrix): Matrix {
   const spread = covariance.diag().map(Math.sqrt);
   const { values, vectors } = eigen(
-    scaleBoth(
-      symmetrise(covariance),
+    symmetrise(
+      covariance,
       spread.map((s) => (s > 0 ? 1 / s : 0)),
     ),
   );

@@ -1,5 +1,5 @@
 import { Matrix } from 'ml-matrix';
-import { allocateColumns, type Columns, crossProduct, multiply, rowRange } from '../kernels/columns.ts';
+import { addCrossProduct, allocateColumns, type Columns, multiply, rowRange } from '../kernels/columns.ts';
 import type { Heap } from '../kernels/heap.ts';
 import { congruence, type Rows, type Vector } from './linear.ts';
 
@@ -20,8 +20,8 @@ export interface Sandwich {
 }
 
 /** The most rows that an `Influence` is asked for at once. */
-export const INFLUENCE_ROWS = 2048;
-const BLOCK_ROWS = 8 * INFLUENCE_ROWS;
+export const INFLUENCE_ROWS = 512;
+const BLOCK_ROWS = 32 * INFLUENCE_ROWS;
 
 /** The blocks depend on the fit alone and are summed in order, so sharding them cannot change a bit. */
 export function blockCount({ units, bread }: Sandwich): number {
@@ -29,7 +29,11 @@ export function blockCount({ units, bread }: Sandwich): number {
   return Math.min(Math.ceil(units / BLOCK_ROWS), 64, affordable);
 }
 
-/** Each block gives Σ ψ⊗2, then Σ (Bψ)³ for each of the first `skewed` parameters. */
+function triangle(rows: number): number {
+  return (rows * (rows + 1)) / 2;
+}
+
+/** Each block gives the lower triangle of Σ ψ⊗2, then Σ (Bψ)³ for each of the first `skewed` parameters. */
 export function blockSummer(
   heap: Heap,
   sandwich: Sandwich,
@@ -42,20 +46,22 @@ export function blockSummer(
   const counts = heap.f64(INFLUENCE_ROWS);
   const projected = heap.f64(INFLUENCE_ROWS);
   const size = Math.ceil(units / blockCount(sandwich) / INFLUENCE_ROWS) * INFLUENCE_ROWS;
+  const meat = heap.f64(k * k);
   return (block) => {
-    const meat = new Matrix(k, k);
-    const sums = new Float64Array(k * k + skewed);
+    meat.fill(0);
+    const sums = new Float64Array(triangle(k) + skewed);
     for (let from = block * size; from < Math.min(units, (block + 1) * size); from += INFLUENCE_ROWS) {
       const rows = rowRange(buffer, 0, Math.min(INFLUENCE_ROWS, units - from));
       buffer.data.fill(0);
       influence(from, from + rows.rows, rows, counts.fill(1));
-      meat.add(crossProduct(heap, rows, rows, counts));
+      addCrossProduct(heap, rows, rows, counts, meat);
       for (let j = 0; j < skewed; j++) {
         multiply(heap, rows, bread[j], projected);
-        for (let i = 0; i < rows.rows; i++) sums[k * k + j] += counts[i] * projected[i] * projected[i] * projected[i];
+        for (let i = 0; i < rows.rows; i++)
+          sums[triangle(k) + j] += counts[i] * projected[i] * projected[i] * projected[i];
       }
     }
-    sums.set(meat.to1DArray());
+    for (let j = 0; j < k; j++) sums.set(meat.subarray(j * k, j * k + j + 1), triangle(j));
     return sums;
   };
 }
@@ -66,13 +72,15 @@ export function mergeBlocks(
   blocks: readonly Vector[],
 ): { covariance: Rows; acceleration: number[] } {
   const k = bread[0].length;
-  const sums = new Float64Array(blocks[0]?.length ?? k * k);
+  const sums = new Float64Array(blocks[0]?.length ?? triangle(k));
   for (const block of blocks) for (let j = 0; j < sums.length; j++) sums[j] += block[j];
-  const meat = Matrix.from1DArray(k, k, sums.subarray(0, k * k));
+  const meat = new Matrix(k, k);
+  for (let j = 0; j < k; j++)
+    for (let m = 0; m < k; m++) meat.set(j, m, sums[triangle(Math.max(j, m)) + Math.min(j, m)]);
   const covariance = congruence(new Matrix(bread), extraMeat ? meat.add(new Matrix(extraMeat)) : meat).to2DArray();
   return {
     covariance,
-    acceleration: Array.from(sums.subarray(k * k), (cubes, j) => cubes / (6 * covariance[j][j] ** 1.5)),
+    acceleration: Array.from(sums.subarray(triangle(k)), (cubes, j) => cubes / (6 * covariance[j][j] ** 1.5)),
   };
 }
 

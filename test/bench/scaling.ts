@@ -37,27 +37,21 @@ export function replicates(chosen) {
   printTable('Bootstrap replicates', rows);
 }
 
+/** Rows, seconds, the peak without and with a bootstrap on two threads, and the peak allowed. */
+function timeAndMemory(folder, model, runs) {
+  const resampled = runProduct(folder, { model, bootstrap: { replicates: 64 } }, ['--threads', '2']);
+  const { seconds, mb, result } = typical(runs, () => runProduct(folder, { model }));
+  const allowed = (3 * 8 * result.rows.read * Object.keys(result.rows.missing).length) / 2 ** 20 + 200;
+  const peaks = [mb, resampled.mb].map((peak) => required(peak < allowed, peak.toFixed(0)));
+  return [result.rows.read, seconds.toFixed(2), ...peaks, allowed.toFixed(0)];
+}
+
 export function memory(pattern) {
   const rows = [['Model', 'Rows', 'Seconds', 'Peak MB', 'With a bootstrap', 'Allowed MB']];
   for (const [name, workload] of Object.entries({ ...WORKLOADS, ...OTHERS }).filter(
     ([other]) => other !== 'bootstrap' && pattern.test(other),
   )) {
-    for (const times of [1, 10]) {
-      const folder = dataFor(name, workload, times);
-      const { seconds, mb, result } = typical(3, () => runProduct(folder, { model: workload.model }));
-      const resampled = runProduct(folder, { model: workload.model, bootstrap: { replicates: 32 } }, [
-        '--threads',
-        '2',
-      ]);
-      const allowed = (3 * 8 * result.rows.read * Object.keys(result.rows.missing).length) / 2 ** 20 + 200;
-      rows.push([
-        name,
-        result.rows.read,
-        seconds.toFixed(2),
-        ...[mb, resampled.mb].map((peak) => required(peak < allowed, peak.toFixed(0))),
-        allowed.toFixed(0),
-      ]);
-    }
+    for (const times of [1, 10]) rows.push([name, ...timeAndMemory(dataFor(name, workload, times), workload.model, 3)]);
   }
   printTable('Time and memory at ten times the rows', rows);
 }
@@ -77,13 +71,10 @@ export async function consortium() {
     );
     writeFileSync(join(folder, file), JSON.stringify(summary));
   }
-  const rows = [['Reference rows', 'Seconds', 'Peak MB']];
+  const rows = [['Reference rows', 'Seconds', 'Peak MB', 'With a bootstrap', 'Allowed MB']];
   for (const size of [10_000, 100_000]) {
     writeData(folder, logisticData(random, size));
-    const { seconds, mb } = runProduct(folder, {
-      model: { type: 'consortium', formula: `y ~ ${labels.join(' + ')}`, summaries },
-    });
-    rows.push([size, seconds.toFixed(1), mb.toFixed(0)]);
+    rows.push(timeAndMemory(folder, { type: 'consortium', formula: `y ~ ${labels.join(' + ')}`, summaries }, 1));
   }
   printTable('A consortium of 30 sites with 15 terms each, leave-one-out included', rows);
 }

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { Ledger } from '../../lib/data/ledger.ts';
 import { chiSquareTail, normalQuantile, standardDeviation } from '../../lib/inference/distributions.ts';
 import { fitGmm } from '../../lib/inference/gmm.ts';
-import { congruence, precisionOf, total } from '../../lib/inference/linear.ts';
+import { congruence, precisionOf, precisionsWithout, total } from '../../lib/inference/linear.ts';
 import { findRoot } from '../../lib/inference/newton.ts';
 import { Random, tallyBlock } from '../../lib/inference/random.ts';
 import { twoSidedP, waldTest } from '../../lib/inference/wald.ts';
@@ -130,4 +130,15 @@ test("a block's draws are the halves of the reference xoshiro128** words", () =>
   tallyBlock(Int32Array.of(1, 2, 3, 4), 19, counts);
   for (const half of words.flatMap((word) => [word, word >>> 16]).slice(0, 19)) expected[half % 8192]++;
   expect(counts).toEqual(expected);
+});
+
+test.each([7, 4])('the precision without some entries is that of the rest, for a covariance of rank %i', (rank) => {
+  const random = new Random('without');
+  const root = Matrix.rand(7, rank, { random: random.normal });
+  const [covariance, b] = [root.mmul(root.transpose()), Matrix.rand(5, 3, { random: random.normal })];
+  const kept = [0, 1, 4, 5, 6];
+  const precision = precisionsWithout(covariance)(2, 2);
+  const rest = covariance.selection(kept, kept);
+  expect(precision.rank).toBe(Math.min(rank, 5));
+  expectNear(rest.mmul(precision.solve(rest.mmul(b))).to1DArray(), rest.mmul(b).to1DArray(), 1e-9);
 });

@@ -10,7 +10,7 @@ import {
   congruence,
   covarianceRoot,
   plus,
-  precisionOf,
+  precisionsWithout,
   type Rows,
   stackRows,
   times,
@@ -92,15 +92,15 @@ function leaveOut(
   moments: ConsortiumMoments,
   reference: Reference,
   k: number,
-  full: GmmFit,
+  full: GmmFit & { without: ReturnType<typeof precisionsWithout> },
   basis: Pick<Basis, 'names' | 'transform'>,
 ): LeaveOut {
   const first = total(reference.sites.slice(0, k).map((site) => site.names.length));
-  const kept = Array.from({ length: full.omega.rows }, (_, j) => j).toSpliced(first, reference.sites[k].names.length);
+  const count = reference.sites[k].names.length;
   const start = reference.perSite ? Float64Array.from([...full.estimate].toSpliced(k, 1)) : full.estimate;
-  if (kept.length < start.length) return {};
+  if (full.omega.rows - count < start.length) return {};
   const rest = moments.without(k);
-  const precision = precisionOf(full.omega.selection(kept, kept));
+  const precision = full.without(first, count);
   const root = minimiseNearby(rest, precision, start);
   const fit = root && efficientAt(rest, precision, root);
   if (!fit?.identified) return {};
@@ -171,6 +171,7 @@ export const consortium: Model<Spec, State, Notes> = {
         ledger,
       );
       const variances = moments.siteVariances(gmm.estimate);
+      const whole = { ...gmm, without: precisionsWithout(gmm.omega) };
       const described = summaries.map((summary, k) => {
         const { names: terms, transform } = reference.sites[k];
         const own = {
@@ -178,7 +179,7 @@ export const consortium: Model<Spec, State, Notes> = {
           estimate: Float64Array.from(terms, (term) => summary.estimate[summary.terms.indexOf(term)]),
           variance: congruence(new Matrix(transform), variances[k].sigma).diag(),
         };
-        const { estimates, ...tests } = leaveOut(moments, reference, k, gmm, basisOf(names.toSpliced(k, 1)));
+        const { estimates, ...tests } = leaveOut(moments, reference, k, whole, basisOf(names.toSpliced(k, 1)));
         const informed =
           uninformed(
             coding,
@@ -206,7 +207,7 @@ export const consortium: Model<Spec, State, Notes> = {
         notes: { tests: gmm.tests, sites: described },
       };
     };
-    return { terms: basis.names, used: table.rows, smallCell: undefined, fit };
+    return { terms: basis.names, used: table.rows, smallCell: undefined, fit: () => heap.borrow(fit) };
   },
 
   influence: ({ reference, beta }, heap) => ConsortiumMoments.of(heap, reference).influence(beta),

@@ -130,7 +130,7 @@ export function comparisonInfluence(
 
   const wide = equations[0].length;
   // With delayed entry the cases are replayed for each batch of rows, so then a batch is large.
-  const size = INFLUENCE_ROWS * (entry.some((slot) => !opens[slot]) ? 8 : 1);
+  const size = INFLUENCE_ROWS * (entry.some((slot) => !opens[slot]) ? 32 : 1);
   const lane = Math.min(size, rows.u.rows) + 8;
   const batch = new Float64Array(lane * wide);
   const weighted = heap.f64(coefficients.cols);

@@ -114,27 +114,25 @@ export class ComparisonSets {
     return safe;
   }
 
-  /**
-   * A function that visits a range of the cases as a sweep would, starting from a saved T. The range must end with a
-   * run of cases, or with the cases in a batch of influence rows.
-   */
+  /** A function that visits any range of the cases as a sweep would, starting from the nearest saved T. */
   replayer(gamma: Vector): (from: number, to: number, visit: (comparison: Comparison) => void) => void {
     const { data: totals } = this.comparison.totals;
     const { cases } = this;
-    const batchOf = (k: number) => Math.floor(cases[k] / INFLUENCE_ROWS);
-    const lastSlot = (end: number) => this.riskSets.to[cases[end - 1]];
-    const saved = new Map<number, { people: number; totals: Float64Array }>();
+    // T is saved where the sandwich's batches end, but not so often as to take more than a double for each row.
+    const spacing = INFLUENCE_ROWS * Math.ceil(totals.length / INFLUENCE_ROWS);
+    const stretch = (k: number) => Math.floor(cases[k] / spacing);
+    const nearest = new Array<{ slot: number; people: number; totals: Float64Array }>(cases.length);
     this.begin(gamma);
-    for (let end = cases.length; end > 0; end--) {
-      if (saved.has(lastSlot(end)) || (end % RUN !== 0 && batchOf(end) === batchOf(end - 1))) continue;
-      this.descendTo(lastSlot(end));
-      saved.set(this.slot, { people: this.people, totals: totals.slice() });
+    for (let k = cases.length - 1; k >= 0; k--) {
+      const [slot, later] = [this.riskSets.to[cases[k]], nearest[k + 1]];
+      const serves = later && (later.slot === slot || ((k + 1) % RUN !== 0 && stretch(k) === stretch(k + 1)));
+      if (!serves) this.descendTo(slot);
+      nearest[k] = serves ? later : { slot, people: this.people, totals: totals.slice() };
     }
     return (from, to, visit) => {
       if (from === to) return;
-      const start = saved.get(lastSlot(to));
-      if (!start) throw new Error('No sums were saved where these cases end.');
-      [this.slot, this.people] = [lastSlot(to), start.people];
+      const start = nearest[to - 1];
+      [this.slot, this.people] = [start.slot, start.people];
       totals.set(start.totals);
       this.visitCases(from, to, visit);
     };
