@@ -14,7 +14,7 @@ const MOST_BYTES = 2 ** 31;
  */
 export class TableSpace {
   private block?: Columns;
-  private readonly taken = new Set<Float64Array>();
+  private taken = 0;
   /** The heap's size when the block was its last array. */
   private end = 0;
   private overwritten = false;
@@ -27,16 +27,14 @@ export class TableSpace {
 
   /** Zeros for one of a table's `columns`. */
   doubles(rows: number, columns: number): Float64Array {
-    const { heap, taken } = this;
+    const { heap } = this;
     if (!this.block && 8 * rows * columns <= MOST_BYTES) {
       this.block = allocateColumns(heap, rows, columns);
       this.end = heap.bytes;
       if (this.bytes >= WORTH_PREFETCHING && availableParallelism() > 1) heap.prefetch(this.block.data);
     }
-    if (this.block?.rows !== rows || taken.size === this.block.cols) return new Float64Array(rows);
-    const values = column(this.block, taken.size);
-    taken.add(values);
-    return values;
+    if (this.block?.rows !== rows || this.taken === this.block.cols) return new Float64Array(rows);
+    return column(this.block, this.taken++);
   }
 
   /** The table, which throws if it is read once a design has taken its place. */
@@ -90,7 +88,7 @@ export class TableSpace {
     let spare: Float64Array | undefined;
     for (const name of table.names) {
       const { column: own, rows } = table.stored(name);
-      if (!rows || own.kind === 'factor' || !this.taken.has(own.values)) continue;
+      if (!rows || own.kind === 'factor' || !(own.values.buffer instanceof SharedArrayBuffer)) continue;
       early.set(rows, early.get(rows) ?? rows.some((row, i) => row < i));
       if (!early.get(rows)) continue;
       spare = gather(own.values, rows, spare);

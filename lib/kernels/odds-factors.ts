@@ -1,4 +1,5 @@
-import { allocateColumns, type Columns, column, expInPlace } from './columns.ts';
+import { largest, total } from '../inference/linear.ts';
+import { allocateColumns, type Columns, column, expInPlace, extent } from './columns.ts';
 import type { Heap } from './heap.ts';
 
 /** The `run` with the fewest factors for which every column has f[a + run b] = f[a] + f[run b] − f[0]. */
@@ -13,33 +14,55 @@ export function additiveRun(slopes: Columns): number {
   return best;
 }
 
+/** Three factors within this of zero have a product that cannot overflow, and none of them is clamped. */
+const SAFE_LOG = 230;
+
 /**
  * Where the slopes are additive in the first traits and the rest, subtype y = a + run × b has the odds
- * baseline[y] exp(u'λ_a) exp(u'λ_(run + b)). So 72 subtypes need 18 exponentials a row. Otherwise the run is all of them.
+ * baseline[y] exp(u'λ_a) exp(u'λ_(run + b)). So 72 subtypes need 18 exponentials a row. Otherwise, and where an
+ * outlier could make a factor too large, the run is all the subtypes and λ is β.
  */
 export class OddsFactors {
+  run: number;
   readonly baseline: Float64Array;
-  /** λ: a row for each factor, and a column for each column of U but its first. */
-  readonly slopes: Columns;
+  /** λ: a row for each of the `count` factors, and a column for each column of U. */
+  readonly lambda: Columns;
+  /** The largest size in each column of U. */
+  readonly reach: number[];
 
   constructor(
     private readonly heap: Heap,
+    u: Columns,
     subtypes: number,
-    width: number,
-    readonly run: number,
+    private readonly additive: number,
   ) {
+    this.run = additive;
     this.baseline = heap.f64(subtypes + 2).subarray(0, subtypes);
-    this.slopes = allocateColumns(heap, run + subtypes / run, width - 1);
+    this.lambda = allocateColumns(heap, subtypes + 1, u.cols);
+    this.reach = Array.from({ length: u.cols }, (_, p) => {
+      const { least, greatest } = extent(heap, column(u, p));
+      return Math.max(-least, greatest);
+    });
+  }
+
+  get count(): number {
+    return this.run + this.baseline.length / this.run;
   }
 
   /** `beta` has a row for each subtype and a column for each column of U. */
   set(beta: Columns): void {
-    const { run, slopes, baseline } = this;
-    baseline.set(column(beta, 0));
-    expInPlace(this.heap, baseline);
-    for (let p = 0; p < slopes.cols; p++) {
-      const [all, own] = [column(beta, p + 1), column(slopes, p)];
-      for (let k = 0; k < own.length; k++) own[k] = k < run ? all[k] : all[(k - run) * run] - all[0];
+    const { baseline, lambda, reach } = this;
+    const bound = total(reach.map((size, p) => size * largest(column(beta, p)) * (p > 0 ? 2 : 1)));
+    const run = bound < SAFE_LOG ? this.additive : baseline.length;
+    const factored = run < baseline.length;
+    this.run = run;
+    for (let p = 0; p < lambda.cols; p++) {
+      const [all, own] = [column(beta, p), column(lambda, p).fill(0)];
+      if (p === 0 && factored) continue;
+      for (let k = 0; k < this.count; k++) own[k] = k < run ? all[k] : all[(k - run) * run] - all[0];
     }
+    if (factored) baseline.set(column(beta, 0));
+    else baseline.fill(0);
+    expInPlace(this.heap, baseline);
   }
 }

@@ -16,23 +16,31 @@ export class SubtypeSums {
   /** The number of subtypes, rounded up to even. */
   readonly size: number;
   private readonly kernels: Kernels;
+  /** The kernels' `Model`, and its address. */
+  private readonly fields: Int32Array;
   private readonly model: number;
 
   constructor(heap: Heap, u: Columns, subtypes: number, run: number) {
     this.kernels = heap.kernels<Kernels>();
-    this.factors = new OddsFactors(heap, subtypes, u.cols, run);
+    this.factors = new OddsFactors(heap, u, subtypes, run);
     this.size = subtypes + (subtypes % 2);
     this.odds = heap.f64(subtypes + 2).subarray(0, subtypes);
     this.row = heap.f64(u.cols);
-    const { slopes, baseline } = this.factors;
+    const { lambda, baseline } = this.factors;
     const fields = [
       ...[address(u.data), u.stride * 8, u.cols, strideOf(subtypes) * 8, this.size],
-      ...[run, slopes.rows, address(slopes.data), slopes.stride * 8, address(baseline)],
-      ...[this.row, heap.f64(slopes.rows), this.odds].map(address),
+      ...[address(lambda.data), lambda.stride * 8],
+      ...[baseline, this.row, heap.f64(lambda.rows), this.odds].map(address),
     ];
-    const model = heap.i32(fields.length);
-    model.set(fields);
-    this.model = address(model);
+    this.fields = heap.i32(2 + fields.length);
+    this.fields.set(fields, 2);
+    this.model = address(this.fields);
+  }
+
+  /** `beta` has a column for each column of U. */
+  use(beta: Columns): void {
+    this.factors.set(beta);
+    this.fields.set([this.factors.run, this.factors.count]);
   }
 
   oddsOf(row: number): void {

@@ -51,6 +51,7 @@ export async function kernels() {
   const batch = Array.from({ length: 32 }, () => random.multinomial(heap.u8(n)));
   const scores = replicateScorer(heap, rows, beta, 32);
   const sums = new SubtypeSums(heap, { ...x, cols: 6 }, subtypes, 12);
+  sums.use(allocateColumns(heap, subtypes, 6));
   const [list, ones, totals] = [heap.i32(n), heap.i32(n).fill(1), allocateColumns(heap, subtypes, 6)];
   const best = await peak();
   const measured = {
@@ -65,7 +66,7 @@ export async function kernels() {
         batch.map(() => beta.slice()),
       ),
     ),
-    'subtype risk-set sums': rate(n * (14 * subtypes + 18 * (10 + EXP)), () =>
+    'subtype risk-set sums': rate(n * (14 * subtypes + 18 * (12 + EXP)), () =>
       sums.addTotals(list, 0, n, ones, 1, totals),
     ),
   };

@@ -20,7 +20,7 @@ export function replicates(chosen) {
     const plain = typical(3, () => once(0, '1'));
     // About eight seconds on one thread. The machine's speed drifts, so one and two threads are timed in turn.
     const each = (once(96, '1').seconds - once(32, '1').seconds) / 64;
-    const count = 32 * Math.ceil(8 / Math.max(each, 0.002) / 32);
+    const count = 32 * Math.ceil(8 / Math.max(each, 0.001) / 32);
     const pairs = Array.from({ length: 5 }, () => ['1', '2'].map((threads) => once(count, threads).seconds));
     const speedUp = median(pairs.map(([one, two]) => one / two));
     const fit = plain.fit + plain.seconds;

@@ -152,7 +152,7 @@ test.each([
     grid.length,
     run,
   );
-  sums.factors.set(columnsOf(heap, grid.length, beta));
+  sums.use(columnsOf(heap, grid.length, beta));
   sums.oddsOf(0);
   const expected = grid.map((_, y) => Math.exp(total(u.map((value, p) => value * beta[p][y]))));
   expectNear(sums.odds, expected, 1e-13, expected);

@@ -223,3 +223,10 @@ test('1,024 subtypes fit, and more than 4,096 are refused', async () => {
   expect((await resultOf({ ...LOGISTIC, traits: names('t', 10) }, rows)).subtypes).toHaveLength(1024);
   await expectRefusal(resultOf({ ...LOGISTIC, traits: names('t', 13) }, rows), 'too-large', '8192', '4096');
 });
+
+test('a control so extreme that every subtype is impossible leaves `mle` as it was', async () => {
+  const model = { ...LOGISTIC, estimator: 'mle' };
+  const rows = draw(3, { rows: 6000, levels: [3, 3] });
+  const control = rows.find(({ event }) => !event);
+  expectSameFit(await resultOf(model, [...rows, { ...control, x1: -30_000 }]), await resultOf(model, rows), 1e-5);
+});

@@ -10,15 +10,15 @@ import { multiply, sumLanes } from './products';
 /** The arguments that every row shares, as `SubtypeSums` writes them. The odds' factors are as in `OddsFactors`. */
 @unmanaged
 class Model {
+  run!: usize;
+  factors!: usize;
   u!: usize;
   stride!: usize;
   width!: usize;
   lane!: usize;
   size!: usize;
-  run!: usize;
-  factors!: usize;
-  slopes!: usize;
-  slopesLane!: usize;
+  lambda!: usize;
+  lambdaLane!: usize;
   baseline!: usize;
   /** Working space: the row's u, its factors and its odds. */
   row!: usize;
@@ -34,7 +34,7 @@ export function subtypeOdds(at: usize, row: usize): void {
   const run = model.run * 8;
   const end = powers + model.factors * 8;
   for (let p: usize = 0; p < model.width; p++) store<f64>(own + p * 8, load<f64>(model.u + p * model.stride + row * 8));
-  multiply(model.slopes, model.slopesLane, model.factors, model.width - 1, own + 8, 0, powers);
+  multiply(model.lambda, model.lambdaLane, model.factors, model.width, own, 0, powers);
   for (let k = powers; k < end; k += 16) v128.store(k, inline.always(exp2x(v128.load(k))));
   // An odd run writes one entry too many: the next run replaces it, and past the last the baseline is zero.
   for (

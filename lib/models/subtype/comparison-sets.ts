@@ -52,7 +52,6 @@ export class ComparisonSets {
   private readonly leaving: { order: Int32Array; starts: Int32Array };
   private readonly comparison: Comparison;
   private readonly beta: Columns;
-  private readonly reach: Vector;
   /** The slot that T stands at, and how many people are in its set. */
   private slot = 0;
   private people = 0;
@@ -83,7 +82,6 @@ export class ComparisonSets {
     this.members = this.joining.order;
     this.sums = new SubtypeSums(heap, u, subtypes, rows.coordinates.run);
     this.beta = allocateColumns(heap, subtypes, u.cols);
-    this.reach = Float64Array.from({ length: u.cols }, (_, p) => largest(column(u, p)));
     const vector = (length = subtypes) => new Float64Array(length);
     this.comparison = {
       ...{
@@ -140,9 +138,9 @@ export class ComparisonSets {
 
   private begin(gamma: Vector): boolean {
     const beta = firstStage(this.rows.coordinates, gamma, this.beta);
-    this.sums.factors.set(beta);
+    this.sums.use(beta);
     [this.slot, this.people] = [this.riskSets.opens.length, 0];
-    return this.reach.every((reach, p) => reach * largest(column(beta, p)) < LARGEST_PREDICTOR);
+    return this.sums.factors.reach.every((reach, p) => reach * largest(column(beta, p)) < LARGEST_PREDICTOR);
   }
 
   private descendTo(target: number): void {

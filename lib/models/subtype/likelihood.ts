@@ -31,8 +31,8 @@ export class SubtypeLikelihood implements SubtypeEquations {
   private thinning = 1;
   private readonly bySubtype: Columns;
   private readonly factors: OddsFactors;
-  /** The factors' slopes, transposed. */
-  private readonly slopes: Columns;
+  /** The factors' λ, transposed. */
+  private readonly lambda: Columns;
   private readonly tile: Record<'powers' | 'odds' | 'residual' | 'diagonal' | 'pairs' | 'wide' | 'slopes', Columns>;
   private readonly weights: Float64Array;
   private readonly lacking: Float64Array;
@@ -51,10 +51,10 @@ export class SubtypeLikelihood implements SubtypeEquations {
     this.toEquations = coordinates.parameters;
     this.counts = heap.i32(u.rows).fill(1);
     this.bySubtype = allocateColumns(heap, subtypes, u.cols);
-    this.factors = new OddsFactors(heap, subtypes, u.cols, coordinates.run);
-    this.slopes = allocateColumns(heap, u.cols - 1, this.factors.slopes.rows);
+    this.factors = new OddsFactors(heap, u, subtypes, coordinates.run);
+    this.lambda = allocateColumns(heap, u.cols, subtypes + 1);
     this.tile = {
-      powers: tile(this.slopes.cols),
+      powers: tile(subtypes + 1),
       odds: tile(subtypes),
       residual: tile(subtypes),
       diagonal: tile(subtypes),
@@ -72,10 +72,10 @@ export class SubtypeLikelihood implements SubtypeEquations {
   }
 
   private setParameters(gamma: Vector): void {
-    const { factors, slopes } = this;
+    const { factors, lambda } = this;
     factors.set(firstStage(this.rows.coordinates, gamma, this.bySubtype));
-    for (let p = 0; p < slopes.rows; p++)
-      for (const [k, value] of column(factors.slopes, p).entries()) slopes.data[k * slopes.stride + p] = value;
+    for (let p = 0; p < lambda.rows; p++)
+      for (const [k, value] of column(factors.lambda, p).entries()) lambda.data[k * lambda.stride + p] = value;
   }
 
   /** Leaves w (ω − p) of the tile from row `from`, and with `keep` also p. Rows past the last have no weight. */
@@ -83,7 +83,7 @@ export class SubtypeLikelihood implements SubtypeEquations {
     const { heap, rows, tile, weights } = this;
     const u = rowRange(rows.u, from, Math.min(from + TILE, rows.u.rows));
     weights.fill(0, u.rows).set(this.counts.subarray(from, from + u.rows));
-    multiplyColumns(heap, columnRange(u, 1, u.cols), this.slopes, tile.powers);
+    multiplyColumns(heap, u, columnRange(this.lambda, 0, this.factors.count), tile.powers);
     return {
       u,
       logLikelihood: polytomousTile(
