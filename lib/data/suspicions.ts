@@ -9,8 +9,8 @@ const NUMERIC_CODE = /^(-(1|7|8|9+)|7{2,}|8{2,}|9+|9+[678]|9+\.9+)$/;
 const TEXT_CODE =
   /^(unknown|unk|missing|n\/a|#n\/a|n\.a\.|na|nan|null|<na>|not ?known|don'?t ?know|refused|not (available|recorded|done|stated)|\?+|-+|\.[a-z]?|-9+|888+|999+)$/i;
 const NUMBER = /^[+\-−]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?$/i;
-/** Such as 12%, $1,200, <0.5 or 01/02/2024. */
-const DRESSED_NUMBER = /^[<>~$€£+\-−( ']*\d[\d.,'’ /:]*[%)$€£ ]*$/;
+/** Such as 12%, $1,200, <0.5, 3.2- or 01/02/2024. */
+const DRESSED_NUMBER = /^[<>~$€£+\-−( ']*\d[\d.,'’ /:]*[%)$€£\-− ]*$/;
 const MANY_LEVELS = 20;
 
 export function foldText(text: string): string {

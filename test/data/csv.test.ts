@@ -135,6 +135,12 @@ describe('in a job', () => {
       'stray-text',
       '2024-01-31',
     ],
+    [
+      'a minus sign after half the numbers',
+      `y,x\n${Array.from({ length: 60 }, (_, i) => `${i % 2},${i}.5${i < 35 ? '-' : ''}\n`).join('')}`,
+      'stray-text',
+      'look like numbers',
+    ],
     ['a comma that could separate thousands', 'y,x\n1,"1,250"\n0,900\n', 'ambiguous-number', '"1,250"'],
     ['a point that could separate thousands', 'y;x\n1;1.250\n0;900\n', 'ambiguous-number', '"1.250"'],
     ['an infinite value', `${SIX}1,-Inf\n`, 'not-finite', 'row 151'],
