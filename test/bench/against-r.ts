@@ -14,31 +14,30 @@ function agreement({ coefficients }, { estimates, stdErrors }) {
 }
 
 export function againstR(chosen, runs) {
-  const peerSeconds = {};
   const rows = [['Workload', 'lacuna s', 'R s', 'Ratio', 'Floor', 'Goal', 'lacuna MB', 'R MB', 'Answers differ by']];
-  const needed = new Set(chosen.flatMap((name) => [name, WORKLOADS[name].peerTime?.[0]]));
-  for (const [name, workload] of Object.entries(WORKLOADS).filter(([other]) => needed.has(other))) {
-    const { model, bootstrap, peer, peerTime, agreeAs, floor, goal } = workload;
-    const folder = dataFor(name, workload);
+  for (const name of chosen) {
+    const { model, bootstrap, peer, peerTime, agreeAs, floor, goal } = WORKLOADS[name];
+    const folder = dataFor(name, WORKLOADS[name]);
+    // A borrowed baseline is timed afresh too, since the machine's speed drifts.
+    const [lender, multiple] = peerTime ?? [name, 1];
     const rounds = Array.from({ length: runs }, () => ({
       own: typical(3, () => runProduct(folder, { model, bootstrap })),
-      theirs: peer && runPeer(folder, peer),
+      theirs: runPeer(dataFor(lender, WORKLOADS[lender]), WORKLOADS[lender].peer),
     }));
-    const theirs = rounds.map((round) => round.theirs?.seconds ?? peerSeconds[peerTime[0]] * peerTime[1]);
-    peerSeconds[name] = median(theirs);
+    const theirs = rounds.map((round) => round.theirs.seconds * multiple);
     const ratio = median(rounds.map(({ own }, k) => theirs[k] / own.seconds));
     const [{ own: first, theirs: answer }] = rounds;
     const comparable = agreeAs ? runProduct(folder, { model: { ...model, ...agreeAs } }) : first;
     rows.push([
       name,
       median(rounds.map(({ own }) => own.seconds)).toFixed(2),
-      peerSeconds[name].toFixed(1),
+      median(theirs).toFixed(1),
       required(ratio >= floor, ratio.toFixed(1)),
       floor,
       goal,
       Math.max(...rounds.map(({ own }) => own.mb)).toFixed(0),
-      answer ? answer.mb.toFixed(0) : '-',
-      answer ? agreement(comparable.result, answer) : 'no peer',
+      peer ? answer.mb.toFixed(0) : '-',
+      peer ? agreement(comparable.result, answer) : 'no peer',
     ]);
     console.error(`  ${rows.at(-1).join('  ')}`);
   }
