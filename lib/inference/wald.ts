@@ -34,7 +34,7 @@ export function waldTest(
   indices: number[],
 ): Test {
   const theta = indices.map((j) => estimate[j]);
-  const { rank, solve } = precisionOf(new Matrix(covariance).selection(indices, indices));
+  const { rank, solve } = precisionOf(new Matrix(indices.map((j) => indices.map((k) => covariance[j][k]))));
   return chiSquareTest(about, dot(theta, asVector(solve(asColumn(theta)))), rank);
 }
 

@@ -75,6 +75,20 @@ describe('harmonisation', () => {
     }
   });
 
+  test('gives the whole cohort its own fit back from sites that split its levels', async () => {
+    const formula = 'relapse ~ stage * age';
+    const whole = await site('all', formula, cohort);
+    const early = cohort.filter(({ stage }) => stage <= 2);
+    const late = cohort.filter(({ stage }) => stage > 2);
+    const result = await integrate([await site('x', formula, early), await site('y', formula, late)], { formula });
+    expectNear(estimates(result), whole.estimate, 1e-7);
+    expectNear(
+      stdErrors(result),
+      whole.covariance.map((row, j) => Math.sqrt(row[j])),
+      1e-7,
+    );
+  });
+
   test('takes standard errors or only n in place of a covariance', async () => {
     const full = await integrate(given.slice(0, 2));
     const bare = given

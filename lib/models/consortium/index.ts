@@ -142,7 +142,7 @@ export const consortium: Model<Spec, State, Notes> = {
     );
     refuseUninformed(
       unresolved(
-        stackRows(reference.sites.map((site) => toSite(site, crossProduct(heap, site.span, x)))),
+        stackRows(reference.sites.map((site) => toSite(site, crossProduct(heap, site.span, x, site.within)))),
         coding.names,
       ),
       summaries,

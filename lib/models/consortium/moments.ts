@@ -76,7 +76,8 @@ export class ConsortiumMoments implements Moments {
     this.scale = perSite ? concat([sites.map(() => scale[0]), scale.subarray(1)]) : scale;
     for (const [k, site] of sites.entries()) {
       const member = { site, top: this.size };
-      const group = perSite ? undefined : this.groups.find(({ members }) => members[0].site.span === site.span);
+      const alike = ({ members: [{ site: first }] }: Group) => first.span === site.span && first.within === site.within;
+      const group = perSite ? undefined : this.groups.find(alike);
       if (group) group.members.push(member);
       else this.groups.push({ slots: this.slotsOf(k), members: [member] });
       this.size += site.names.length;

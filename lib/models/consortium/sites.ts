@@ -1,5 +1,6 @@
 import { Matrix } from 'ml-matrix';
 import { asFactor, onLevels } from '../../data/factor.ts';
+import type { Ledger } from '../../data/ledger.ts';
 import { rowsWhere, type Table, takeRows } from '../../data/table.ts';
 import { AwaitedInputError, quote, quoteAll } from '../../errors.ts';
 import { evaluate } from '../../formula/evaluate.ts';
@@ -52,43 +53,50 @@ export function requireReduced(summary: Summary, full: Formula): void {
   }
 }
 
-/** 1 for the rows whose levels the site saw, unless that is all of them. */
-function rowsWithin(summary: Summary, coding: Coding, view: Table, { heap, ledger }: Inputs): Float64Array | undefined {
-  let within: Float64Array | undefined;
+/** The reference rows whose levels the site saw. */
+function rowsWithin(summary: Summary, coding: Coding, view: Table, ledger: Ledger): Int32Array {
+  const outside = new Uint8Array(view.rows);
   for (const { label, expression } of variablesOf(coding.formula)) {
     const levels = coding.levels.get(label);
     const codes = levels && onLevels(asFactor(evaluate(expression, view)), levels).codes;
     if (!codes?.includes(-1)) continue;
-    within ??= heap.f64(view.rows).fill(1);
-    for (const [i, code] of codes.entries()) if (code < 0) within[i] = 0;
+    for (let i = 0; i < codes.length; i++) if (codes[i] < 0) outside[i] = 1;
     ledger.warn(
       'site-lacks-level',
       `Site ${quote(summary.site)} saw ${quote(label)} only at ${quoteAll(levels ?? [])}. It is compared with the reference rows at those levels. That is wrong if it merged the others into them.`,
     );
   }
-  return within;
+  return rowsWhere(view.rows, (i) => outside[i] === 0);
 }
 
 /** Z is built in each site's own coding, so a different reference level needs no conversion. */
 export function siteDesigns(x: Columns, table: Table, inputs: Inputs): { design: SiteDesign; coding: Coding }[] {
   const { heap, ledger, summaries } = inputs;
-  const everyone = heap.f64(table.rows).fill(1);
-  const onX = loadingsOn(heap, x);
+  // Sites with the same rows share one indicator of them.
+  const indicators: { count: number; within: Float64Array }[] = [];
+  const indicatorOf = (rows: Int32Array) => {
+    const known = indicators.find(({ count, within }) => count === rows.length && rows.every((i) => within[i] === 1));
+    if (known) return known.within;
+    const within = heap.f64(table.rows);
+    for (const i of rows) within[i] = 1;
+    indicators.push({ count: rows.length, within });
+    return within;
+  };
   return summaries.map((summary) => {
     const { coding, view } = siteCoding(summary, table, ledger);
-    const within = rowsWithin(summary, coding, view, inputs);
+    const rows = rowsWithin(summary, coding, view, ledger);
+    const design = () => codedDesign(heap, coding, rows.length === table.rows ? view : takeRows(view, rows));
     const shared = () => {
-      const { x: z, basis } = codedDesign(heap, coding, view);
-      const loadings = onX(z);
+      const { x: z, basis } = design();
+      const loadings = loadingsOn(heap, x, z, rows);
       return loadings && { basis, span: x, loadings };
     };
     const own = () => {
-      const rows = rowsWhere(table.rows, (i) => !within || within[i] === 1);
-      const { x: z, basis } = codedDesign(heap, coding, takeRows(view, rows));
+      const { x: z, basis } = design();
       return { basis, span: scatterRows(heap, z, rows, table.rows), loadings: Matrix.eye(z.cols).to2DArray() };
     };
-    const { basis, ...columns } = (!within && heap.borrow(shared)) || own();
-    return { design: { ...columns, within: within ?? everyone, ...conditioned(summary, coding, basis) }, coding };
+    const { basis, ...columns } = heap.borrow(shared) ?? own();
+    return { design: { ...columns, within: indicatorOf(rows), ...conditioned(summary, coding, basis) }, coding };
   });
 }
 
