@@ -1,14 +1,20 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { total } from '../../lib/inference/linear.ts';
 import { Random } from '../../lib/inference/random.ts';
 import { run } from '../support/fit.ts';
 import { logisticData, names, writeData } from './data.ts';
-import { DATA, dataFor, median, printTable, required, runProduct, typical } from './processes.ts';
+import { DATA, dataFor, printTable, required, runProduct, typical } from './processes.ts';
 import { OTHERS, WORKLOADS } from './workloads.ts';
+
+/** A virtual processor flips between two speeds, so one and two threads are timed in turn, often, and the times added. */
+const PAIRS = 12;
 
 /** A fit is the design, the solve and the sandwich, without starting the process or reading the file. */
 export function replicates(chosen) {
-  const rows = [['Workload', 'Fit ms', 'Replicate ms', 'Share of a fit', 'Two threads', 'Replicates timed']];
+  const rows = [
+    ['Workload', 'Fit ms', 'Replicate ms', 'Share of a fit', 'Two threads', 'Single pairs', 'Replicates timed'],
+  ];
   for (const name of chosen) {
     const { model } = WORKLOADS[name];
     const folder = dataFor(name, WORKLOADS[name]);
@@ -18,19 +24,22 @@ export function replicates(chosen) {
       return { seconds: shards, fit };
     };
     const plain = typical(3, () => once(0, '1'));
-    // About eight seconds on one thread. The machine's speed drifts, so one and two threads are timed in turn.
+    // About eight seconds on one thread.
     const each = (once(96, '1').seconds - once(32, '1').seconds) / 64;
     const count = 32 * Math.ceil(8 / Math.max(each, 0.001) / 32);
-    const pairs = Array.from({ length: 5 }, () => ['1', '2'].map((threads) => once(count, threads).seconds));
-    const speedUp = median(pairs.map(([one, two]) => one / two));
+    const pairs = Array.from({ length: PAIRS }, () => ['1', '2'].map((threads) => once(count, threads).seconds));
+    const [one, two] = [0, 1].map((k) => total(pairs.map((pair) => pair[k])) / PAIRS);
+    const speedUp = one / two;
+    const singly = pairs.map((pair) => pair[0] / pair[1]);
     const fit = plain.fit + plain.seconds;
-    const replicate = (median(pairs.map(([one]) => one)) - plain.seconds) / count;
+    const replicate = (one - plain.seconds) / count;
     rows.push([
       name,
       (1000 * fit).toFixed(0),
       (1000 * replicate).toFixed(1),
       required(replicate < fit / 3, (replicate / fit).toFixed(2)),
       required(speedUp >= 1.7, `${speedUp.toFixed(2)}x`),
+      `${Math.min(...singly).toFixed(2)} to ${Math.max(...singly).toFixed(2)}`,
       count,
     ]);
   }
