@@ -52,9 +52,13 @@ export function columnRange(x: Columns, from: number, to: number): Columns {
   return { ...x, cols: to - from, data: x.data.subarray(from * x.stride, to * x.stride) };
 }
 
-/** A copy of the given rows. */
-export function gatherRows(heap: Heap, x: Columns, rows: Int32Array): Columns {
-  const out = allocateColumns(heap, rows.length, x.cols);
+/** A copy of the given rows, written into `out` if that is given. */
+export function gatherRows(
+  heap: Heap,
+  x: Columns,
+  rows: Int32Array,
+  out = allocateColumns(heap, rows.length, x.cols),
+): Columns {
   for (let j = 0; j < x.cols; j++) {
     const source = column(x, j);
     const target = column(out, j);

@@ -1,5 +1,4 @@
 import { Matrix } from 'ml-matrix';
-import { gather } from '../../data/table.ts';
 import { congruence, precisionOf, type Rows, transposeTimes, type Vector } from '../../inference/linear.ts';
 import {
   addCrossProduct,
@@ -10,6 +9,7 @@ import {
   crossProduct,
   crossVector,
   fromLowerTriangle,
+  gatherRows,
   multiplyColumns,
   rowRange,
   TILE,
@@ -33,10 +33,8 @@ export function loadingsOn(heap: Heap, x: Columns, z: Columns, rows: Int32Array)
   function* tiles(): Iterable<[Columns, Columns]> {
     for (let from = 0; from < z.rows; from += TILE) {
       const some = rows.subarray(from, from + TILE);
-      const tile = rowRange(left, 0, some.length);
       if (some.length < TILE) left.data.fill(0);
-      for (let j = 0; j < x.cols; j++) gather(column(x, j), some, column(tile, j));
-      yield [tile, rowRange(z, from, from + some.length)];
+      yield [gatherRows(heap, x, some, rowRange(left, 0, some.length)), rowRange(z, from, from + some.length)];
     }
   }
   const [gram, cross] = [heap.f64(x.cols * x.cols), heap.f64(x.cols * z.cols)];
