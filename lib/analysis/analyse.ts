@@ -1,4 +1,5 @@
 import { type LocalEngine, withEngine } from '../engine/local-engine.ts';
+import { WORTH_THREADS } from '../engine/threads.ts';
 import type { Origin } from '../job/result.ts';
 import { scansOf } from '../job/site-scan.ts';
 import { poolScans } from '../scan/pooling/index.ts';
@@ -40,22 +41,19 @@ export function withWorkspace<T>(
   );
 }
 
-/** Fit, shards and merge in one process. An origin still to be hashed waits for the reading, which uses two processors. */
+/** Fit, shards and merge in one process. An origin that is still to be hashed is found beside them, where there are threads. */
 export function analyse(
   given: Request,
-  origin: Origin | (() => Promise<Origin>),
+  origin: Origin | ((engine: LocalEngine) => Promise<Origin>),
   execution: Execution = {},
 ): Promise<Merged> {
   return withWorkspace(given, execution, async (request, engine) => {
     if (request.job.bootstrap || bytesOf(request) > WORTH_THREADS) engine.start();
-    let hashed: Promise<Origin> | undefined;
-    const hash = () => (hashed ??= typeof origin === 'function' ? origin() : Promise.resolve(origin));
+    const findOrigin = async () => (typeof origin === 'function' ? origin(engine) : origin);
+    const early = engine.started ? findOrigin() : undefined;
     // If the analysis fails, nothing else waits for the hash.
-    const { scan, ...analysis } = await fitJob(
-      { ...request, onRead: () => hash().catch(() => {}) },
-      engine,
-      engine.heap,
-    );
+    early?.catch(() => {});
+    const { scan, ...analysis } = await fitJob(request, engine, engine.heap);
     const { fitted } = analysis;
     const started = performance.now();
     const results = await runShards(
@@ -65,7 +63,7 @@ export function analyse(
       execution.onProgress,
     );
     fitted.seconds.shards = (performance.now() - started) / 1000;
-    const merged = merge(fitted, results, await hash());
+    const merged = merge(fitted, results, await (early ?? findOrigin()));
     if (!scan && scansOf(request.job).length === 0) return merged;
     const scanning = performance.now();
     const outcome = await (scan
@@ -75,9 +73,6 @@ export function analyse(
     return withScan(merged, outcome);
   });
 }
-
-/** From this size of data, workers are started at once, to load while it is opened. */
-const WORTH_THREADS = 2 ** 22;
 
 function bytesOf({ data = [], genotypes = [] }: Request): number {
   return [...('rows' in data ? [] : data), ...genotypes].reduce((sum, { size }) => sum + size, 0);

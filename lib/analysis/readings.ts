@@ -42,7 +42,6 @@ async function readTogether(first: Request, others: readonly Request[], engine: 
     others: others.map(({ job }) => job),
     inBlocks: [first, ...others].some(({ job }) => needsBlocks(job)),
   });
-  first.onRead?.();
   return { frame, available, labels, ledger, rows: frame.rows, seconds: (performance.now() - started) / 1000 };
 }
 

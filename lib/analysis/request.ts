@@ -19,7 +19,6 @@ export interface Request {
   notices?: readonly Notice[];
   /** Throws if this machine cannot hold that many bytes of columns and matrices. */
   afford?(bytes: number, what?: string): void;
-  onRead?(): void;
   /** Smaller blocks let a test reach every seam with few rows. They change the last bits of a result. */
   blockRows?: number;
   /** The same for a scan's shards, which change no bit. */

@@ -6,6 +6,8 @@ import { mapConcurrently } from '../concurrency.ts';
 import { compareText } from '../data/factor.ts';
 import { managedTableError } from '../data/managed-table.ts';
 import { isPart } from '../data/parts.ts';
+import { hashFiles } from '../engine/hash-errand.ts';
+import type { LocalEngine } from '../engine/local-engine.ts';
 import { stampOf, unreadable } from '../engine/local-file.ts';
 import { InputError, quote } from '../errors.ts';
 import { readJob, withSiteName } from '../job/job.ts';
@@ -18,7 +20,7 @@ import { usesExternal } from '../models/model.ts';
 import { NOTICE_SUFFIX, noticeBesideScan, noticeThenSummary } from '../pipeline/layout.ts';
 import { readReceived, sortReceived } from '../pipeline/received.ts';
 import { genotypeFiles } from '../scan/setup.ts';
-import { hashFile, namesIn, walk } from '../store/files.ts';
+import { namesIn, walk } from '../store/files.ts';
 import { type LocalFile, localFile, localSource, statOrRefuse } from '../store/local-source.ts';
 import { combinedHash, sha256 } from '../store/store.ts';
 
@@ -58,11 +60,14 @@ export function localData(path: string): LocalFile[] {
     .map(({ key, size, stamp }) => localSource(join(path, key), key, size, stamp));
 }
 
-async function hashUnchanged(file: LocalFile): Promise<string> {
-  const hash = await hashFile(file.path, file.size);
-  // Reading nothing still fails if the file is no longer the one that was analysed.
-  await file.readInto(new Uint8Array(0), 0);
-  return hash;
+async function hashUnchanged(files: LocalFile[], engine: LocalEngine): Promise<string[]> {
+  const hashes = await engine.send(
+    hashFiles,
+    files.map(({ path }) => path),
+  );
+  // Reading nothing still fails if a file is no longer the one that is analysed.
+  for (const file of files) await file.readInto(new Uint8Array(0), 0);
+  return hashes;
 }
 
 /** A summary that a job names, or the notice of its site that lies beside it. */
@@ -112,9 +117,9 @@ export async function localInput(jobPath: string, dataArgument?: string, { study
     job,
     summaryFiles.map(({ received }) => received),
   );
-  const origin = async (): Promise<Origin> => ({
+  const origin = async (engine: LocalEngine): Promise<Origin> => ({
     jobHash: sha256(jobBytes),
-    dataHash: combinedHash(await mapConcurrently(data ?? [], 1, hashUnchanged)),
+    dataHash: combinedHash(await hashUnchanged(data ?? [], engine)),
     summaryHashes: paths.length > 0 ? summaryFiles.map(({ bytes }) => sha256(bytes)) : undefined,
   });
   return {

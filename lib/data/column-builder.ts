@@ -1,3 +1,4 @@
+import type { Keeper } from '../engine/pass.ts';
 import { blankMissing } from './blanks.ts';
 import { Dictionary } from './dictionary.ts';
 import { levelName } from './factor.ts';
@@ -43,7 +44,7 @@ export class ColumnBuilder {
   /** The number of rows that the block will have, if that is known. */
   expected = 0;
   /** The block so far, as numbers or as codes. NaN is missing. */
-  private values = new Float64Array(0);
+  private values: Float64Array = new Float64Array(0);
   private size = 0;
   /** Some row of the block has a code. */
   private coded = false;
@@ -53,6 +54,7 @@ export class ColumnBuilder {
   constructor(
     readonly wanted: Wanted,
     private first: number,
+    private readonly keeper?: Pick<Keeper, 'room'>,
   ) {
     this.found = {
       ...{ kinds: new Set(), hasNumbers: false, hasCodes: false, needsText: false, tally: emptyTally() },
@@ -66,11 +68,13 @@ export class ColumnBuilder {
     return this.found.needsText || (this.found.hasNumbers && this.found.hasCodes);
   }
 
-  /** Where a reader writes the next rows, before it adds them. */
-  room(count: number): Float64Array {
+  /** Where a reader writes the next rows, before it adds them. Rows known to be numbers go straight to where they are kept. */
+  room(count: number, areNumbers = false): Float64Array {
     const end = this.size + count;
     if (end > this.values.length) {
-      const larger = new Float64Array(Math.max(end, this.expected, 2 * this.size));
+      const length = Math.max(end, this.expected, 2 * this.size);
+      const final = areNumbers && length === this.expected && !this.wanted.asText && !this.wanted.levels;
+      const larger = (final && this.keeper?.room?.(length)) || new Float64Array(length);
       larger.set(this.values.subarray(0, this.size));
       this.values = larger;
     }

@@ -1,3 +1,5 @@
+import { type Summary, summarise } from '../kernels/summary.ts';
+
 // Single precision stores 5.7 as 5.69999981, which is below a cut at 5.7 and makes an odd name for a level.
 
 function roundToHalf(value: number): number {
@@ -21,11 +23,15 @@ function wasRounded(value: number): boolean {
   return (singleBits[0] & 15) !== 0 || Math.fround(Number(value.toPrecision(4))) === value;
 }
 
+const areSmallIntegers = ({ present, whole, least, greatest }: Summary) =>
+  whole === present && Math.max(-least, greatest) <= 2 ** 24;
+
 /**
  * Whether doubles could once have been single, as Stata's floats are after an export. Whole numbers, halves and
  * eighths show neither, being exact in both. Most columns show at their first value that they were not.
  */
 export function precisionOf(values: Float64Array): 'single' | 'double' | undefined {
+  if (Number.isInteger(values[0]) && areSmallIntegers(summarise(values))) return undefined;
   let fractional = false;
   for (let i = 0; i < values.length; i++) {
     const value = values[i];

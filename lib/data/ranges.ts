@@ -107,7 +107,7 @@ export async function decodeRange(
   { columns, blockRows }: Decoding,
   tools: Keeper & Pick<TaskTools, 'source'>,
 ): Promise<Decoded> {
-  const builders = columns.map((wanted) => new ColumnBuilder(wanted, range.first));
+  const builders = columns.map((wanted) => new ColumnBuilder(wanted, range.first, tools));
   const [stored, ofFolders] = [false, true].map((is) => builders.filter(({ wanted }) => !!wanted.partition === is));
   const decoded: Decoded = { blocks: [], columns: builders.map(({ found }) => found), stretches: [] };
   let [done, rows, faulty] = [0, 0, false];
@@ -120,8 +120,10 @@ export async function decodeRange(
     if (!faulty && !builders.some(({ spoilt }) => spoilt)) {
       const kept = tools.keep(block);
       decoded.blocks.push(kept);
-      // An engine copies what it keeps, but a table that is read whole is made of the very arrays.
-      if ('block' in kept && kept.block === block) for (const builder of builders) builder.leave();
+      // Where an array was kept as it is, the next block needs another.
+      for (const [k, builder] of builders.entries())
+        if ('block' in kept && kept.block.columns[k] === block.columns[k] && block.columns[k] instanceof Float64Array)
+          builder.leave();
     }
     [done, rows] = [done + rows, 0];
     startBlock();

@@ -1,4 +1,5 @@
 import { InputError, quote, suggest } from '../errors.ts';
+import { summarise } from '../kernels/summary.ts';
 
 /** NaN is missing. Booleans are 0 and 1, and dates and times are days since 1970-01-01, as R's dates are. */
 export interface NumericColumn {
@@ -185,17 +186,8 @@ export function completeFlags(table: Table, names: readonly string[]): Uint8Arra
 
 /** The range of the values that are there, and how many are not. */
 export function scan(values: Float64Array): { least: number; greatest: number; missing: number } {
-  let least = Number.POSITIVE_INFINITY;
-  let greatest = Number.NEGATIVE_INFINITY;
-  let missing = 0;
-  for (let i = 0; i < values.length; i++) {
-    const value = values[i];
-    if (value >= least && value <= greatest) continue;
-    if (Number.isNaN(value)) missing++;
-    if (value < least) least = value;
-    if (value > greatest) greatest = value;
-  }
-  return { least, greatest, missing };
+  const { least, greatest, present } = summarise(values);
+  return { least, greatest, missing: values.length - present };
 }
 
 /** A whole number for each row. It is several times faster than a typed array's own `map`. */

@@ -1,3 +1,5 @@
+import { allZeroOrOne, summarise } from '../kernels/summary.ts';
+import { total } from '../math/linear.ts';
 import { isImpossibleDate, PLACEHOLDER_DATES } from './dates.ts';
 import type { NumericColumn } from './table.ts';
 
@@ -49,12 +51,16 @@ export function isNumericCode(value: number): boolean {
 /** Past this many, further values are no codes. */
 const MOST_NOTABLE = 1000;
 
+function couldBeCode(kind: NumericColumn['kind'], value: number): boolean {
+  return kind === 'date' ? PLACEHOLDER_DATES.includes(value) : isNumericCode(value) || isAmongTop(value, 2 ** 7 - 1);
+}
+
 function noteOutside(tally: ValueTally, kind: NumericColumn['kind'], value: number, row: number, count: number): void {
   const isDate = kind === 'date';
   if (!tally.stray && (isDate ? isImpossibleDate(value) : !Number.isFinite(value))) tally.stray = { row, value };
   const key = isDate ? Math.floor(value) : value;
-  const couldBeCode = isDate ? PLACEHOLDER_DATES.includes(key) : isNumericCode(key) || isAmongTop(key, 2 ** 7 - 1);
-  if (couldBeCode && tally.notable.size < MOST_NOTABLE) tally.notable.set(key, (tally.notable.get(key) ?? 0) + count);
+  if (couldBeCode(kind, key) && tally.notable.size < MOST_NOTABLE)
+    tally.notable.set(key, (tally.notable.get(key) ?? 0) + count);
   else {
     tally.low = Math.min(tally.low, value);
     tally.high = Math.max(tally.high, value);
@@ -81,14 +87,14 @@ function nextOutside(values: Float64Array, from: number, low: number, high: numb
   return i;
 }
 
-/** Adds values, the first of which is in the row `first`. */
-export function tallyValues(
+/** Notes each value outside the range so far, and returns the number of those missing. */
+function noteAll(
   tally: ValueTally,
   kind: NumericColumn['kind'],
   values: Float64Array,
   first: number,
   frequency?: Float64Array,
-): void {
+): number {
   let missing = 0;
   for (let i = 0; i < values.length; i++) {
     if (!Number.isNaN(values[i])) i = nextOutside(values, i, tally.low, tally.high);
@@ -97,8 +103,49 @@ export function tallyValues(
     if (Number.isNaN(values[i])) missing += count;
     else noteOutside(tally, kind, values[i], first + i, count);
   }
-  tally.rows += (frequency?.reduce((sum, count) => sum + count, 0) ?? values.length) - missing;
-  if (kind === 'number' && !tally.signed) countDigits(tally, values, frequency);
+  return missing;
+}
+
+/** Whether a new least or greatest value is neither a stray nor a possible code, so that it only widens the range. */
+function isOrdinary(kind: NumericColumn['kind'], value: number): boolean {
+  return kind === 'date'
+    ? !isImpossibleDate(value) && !couldBeCode(kind, Math.floor(value))
+    : !couldBeCode(kind, value);
+}
+
+const PIECE = 4096;
+
+/** Most pieces of a column are told by their summary, and the rest are gone through value by value. */
+function tallyPiece(tally: ValueTally, kind: NumericColumn['kind'], values: Float64Array, first: number): void {
+  const summary = summarise(values);
+  const { present, whole, least, greatest } = summary;
+  tally.rows += present;
+  if (present === 0) return;
+  if (isOrdinary(kind, least) && isOrdinary(kind, greatest)) {
+    tally.low = Math.min(tally.low, least);
+    tally.high = Math.max(tally.high, greatest);
+  } else if (least < tally.low || greatest > tally.high) noteAll(tally, kind, values, first);
+  if (kind !== 'number' || tally.signed) return;
+  if (allZeroOrOne(summary)) {
+    tally.digits[9] += present - summary.sum;
+    tally.digits[10] += summary.sum;
+  } else if (least < 0 || (whole > 0 && least <= 9)) countDigits(tally, values);
+}
+
+/** Adds values, the first of which is in the row `first`. */
+export function tallyValues(
+  tally: ValueTally,
+  kind: NumericColumn['kind'],
+  values: Float64Array,
+  first: number,
+  frequency?: Float64Array,
+): void {
+  if (frequency) {
+    tally.rows += total(frequency) - noteAll(tally, kind, values, first, frequency);
+    if (kind === 'number' && !tally.signed) countDigits(tally, values, frequency);
+  } else
+    for (let from = 0; from < values.length; from += PIECE)
+      tallyPiece(tally, kind, values.subarray(from, from + PIECE), first + from);
 }
 
 /** Adds the tally of later rows to `total`. */

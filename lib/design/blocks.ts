@@ -6,6 +6,7 @@ import { addSums, type Extents, emptyExtents, type GroupSums, groupSums } from '
 import { evaluate, numbers } from '../formula/evaluate.ts';
 import { type Coding, levelCodes, variablesOf } from '../formula/model-matrix.ts';
 import type { Expression } from '../formula/syntax.ts';
+import { summarise } from '../kernels/summary.ts';
 import { dot, total } from '../math/linear.ts';
 import { type CellTallies, type Crossing, capTallies, tallyCells } from './cells.ts';
 import { type BlockRiskSets, blockRiskSets, type EventTimes } from './event-times.ts';
@@ -74,7 +75,7 @@ function describeOutcomes(y: Float64Array, { event }: Recipe): Coded['outcomes']
 
 function weightedTotal(y: Float64Array, weights?: Float64Array, frequency?: Float64Array): number {
   const counted = frequency ? y.map((value, i) => value * frequency[i]) : y;
-  return weights ? dot(counted, weights) : total(counted);
+  return weights ? dot(counted, weights) : summarise(counted).sum;
 }
 
 function sizesOf({ keys, index }: LocalGroups, count: number): GroupSums {

@@ -4,6 +4,7 @@ import { addSums } from '../engine/sums.ts';
 import { evaluate, numbers } from '../formula/evaluate.ts';
 import type { Variable } from '../formula/formula.ts';
 import type { Coding } from '../formula/model-matrix.ts';
+import { countOnes } from './weights.ts';
 
 // How many independent units each level, each side of a two-valued column and each cell of an interaction rests on.
 
@@ -137,10 +138,25 @@ function countSides(cells: Int32Array, outcome: Float64Array, sides: number): Fl
   return counts;
 }
 
+/** The crossing of everyone, where each row is one control or one case. */
+function everyone(controls: number, cases: number): Map<number, Tally> {
+  const tallyOf = (people: number, side: number): Tally => ({
+    people,
+    events: side * people,
+    sum: people,
+    squares: people,
+    clusters: new Map(),
+    ample: false,
+  });
+  return new Map([controls, cases].flatMap((people, side) => (people > 0 ? [[side, tallyOf(people, side)]] : [])));
+}
+
 function tallyCrossing(
   crossing: Crossing,
   { table, outcome, weights, frequency, clusters, strata }: CellRows,
 ): Map<number, Tally> {
+  const cases = crossing.divisions.length > 0 || weights || frequency || clusters ? undefined : countOnes(outcome);
+  if (cases !== undefined) return everyone(outcome.length - cases, cases);
   const cells = cellsOf(crossing, table);
   if (strata && crossing.whole) keepDiscordant(cells, outcome, strata);
   const sides = sidesOf(crossing);

@@ -1,5 +1,5 @@
 import { byteZeros, intZeros } from '../kernels/arrays.ts';
-import { address, padded, workingHeap } from '../kernels/heap.ts';
+import { address, ownHeap, padded, workingHeap } from '../kernels/heap.ts';
 import { type Counts, Random } from '../math/random.ts';
 import type { DesignBlock } from './tiles.ts';
 
@@ -97,9 +97,9 @@ let cachedBytes = 0;
 
 /** `countsOf` for several replicates. A refit takes several passes, so rows' counts are kept from one to the next. */
 export function countsOfAll(block: DesignBlock, draws: Draw[], population: Population): Counts[] {
-  const { cache } = workingHeap();
+  const { heap, cache } = ownHeap();
   const size = padded(block.rows);
-  if (!cache || block.cluster || block.frequency || draws.length * size > cache.length)
+  if (heap !== workingHeap() || block.cluster || block.frequency || draws.length * size > cache.length)
     return draws.map((draw) => countsOf(block, draw, population));
   const names = draws.map(({ labels }) => `${block.first} ${block.rows} ${population.blocks === 1} ${labels.join()}`);
   if (cachedBytes + size * names.filter((name) => !cached.has(name)).length > cache.length) {

@@ -10,6 +10,7 @@ import {
   transformUpper,
   zeroColumns,
 } from '../kernels/columns.ts';
+import { copyInto } from '../kernels/copy.ts';
 import type { Rows, Vector } from '../math/linear.ts';
 import type { LocalGroups } from './groups.ts';
 
@@ -79,7 +80,7 @@ interface Copies {
 }
 
 function copyRows({ sources, targets }: Copies, from: number, to: number): void {
-  for (let k = 0; k < sources.length; k++) targets[k].set(sources[k].subarray(from, to));
+  for (let k = 0; k < sources.length; k++) copyInto(targets[k], sources[k].subarray(from, to));
 }
 
 /**

@@ -1,4 +1,5 @@
 import { type Extents, emptyExtents } from '../engine/sums.ts';
+import { allZeroOrOne, summarise } from '../kernels/summary.ts';
 
 /** The positive weights of the controls, at place 0, and of the cases, at place 1. Tallies of blocks add up. */
 export interface WeightTally {
@@ -8,15 +9,10 @@ export interface WeightTally {
   range: Extents;
 }
 
-/** The number of ones, if there are only zeros and ones. It takes no branch that depends on the outcome. */
-export function countOnes(y: ArrayLike<number>): number | undefined {
-  let ones = 0;
-  let others = 0;
-  for (let i = 0; i < y.length; i++) {
-    ones += y[i];
-    others += Math.abs(y[i] * (1 - y[i]));
-  }
-  return others === 0 ? ones : undefined;
+/** The number of ones, if there are only zeros and ones. */
+export function countOnes(y: Float64Array): number | undefined {
+  const summary = summarise(y);
+  return summary.present === y.length && allZeroOrOne(summary) ? summary.sum : undefined;
 }
 
 function unitWeights(y: ArrayLike<number>, cases: number): WeightTally {
@@ -27,7 +23,7 @@ function unitWeights(y: ArrayLike<number>, cases: number): WeightTally {
 }
 
 export function tallyWeights(y: ArrayLike<number>, weights?: Float64Array, frequency?: Float64Array): WeightTally {
-  const cases = weights || frequency ? undefined : countOnes(y);
+  const cases = weights || frequency || !(y instanceof Float64Array) ? undefined : countOnes(y);
   if (cases !== undefined) return unitWeights(y, cases);
   const [people, sum, squares] = [0, 1, 2].map(() => new Float64Array(2));
   const range = emptyExtents(2);

@@ -1,4 +1,5 @@
 import { deserialize, serialize } from 'node:v8';
+import { copyInto } from '../kernels/copy.ts';
 
 // The one codec for whatever crosses to another thread or function, or to disk. It takes plain data, and refuses all
 // else, so that nothing can arrive whole by one road and changed by another. Only the release that wrote it reads it.
@@ -16,48 +17,66 @@ function typeOf(array: ArrayBufferView): ArrayType | undefined {
 
 const isNumber = (value: unknown) => typeof value === 'number';
 
-/** A copy of plain data, with some objects swapped for others. What was one object stays one. */
-function copyPlain<T>(root: T, swap: (object: object) => object | undefined): T {
-  const seen = new Map<object, unknown>();
-  const copy = (value: unknown, path: string): unknown => {
-    if (typeof value === 'function' || typeof value === 'symbol') throw notPlain(path, typeof value);
-    if (typeof value !== 'object' || value === null) return value;
-    if (!seen.has(value)) seen.set(value, swap(value) ?? copyObject(value, path));
-    return seen.get(value);
-  };
-  const copyObject = (value: object, path: string): unknown => {
-    if (ArrayBuffer.isView(value) && typeOf(value)) return value;
-    const prototype = Object.getPrototypeOf(value);
-    if (prototype === Array.prototype) {
-      const items = value as unknown[];
-      return items.every(isNumber) ? items.slice() : items.map((item) => copy(item, path));
-    }
-    if (value instanceof Set) return new Set([...value].map((item) => copy(item, path)));
-    if (value instanceof Map) return new Map([...value].map(([key, item]) => [copy(key, path), copy(item, path)]));
-    if (prototype !== Object.prototype) throw notPlain(path, prototype?.constructor?.name);
-    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copy(item, key)]));
-  };
-  return copy(root, 'the value') as T;
+/** It throws unless the object is a plain one. */
+function keysOf(value: object, key: string): string[] {
+  const prototype = Object.getPrototypeOf(value);
+  if (prototype !== Object.prototype) throw notPlain(key, prototype?.constructor?.name);
+  return Object.keys(value);
+}
+
+/** Checks that a value is plain data, and adds its typed arrays to `found`. */
+function collect(value: unknown, key: string, found: Set<TypedArray>, seen: Set<object>): void {
+  if (typeof value === 'function' || typeof value === 'symbol') throw notPlain(key, typeof value);
+  if (typeof value !== 'object' || value === null || seen.has(value)) return;
+  seen.add(value);
+  if (ArrayBuffer.isView(value) && typeOf(value)) found.add(value as TypedArray);
+  else if (value instanceof Map || value instanceof Set) collect([...value], key, found, seen);
+  else if (Object.getPrototypeOf(value) === Array.prototype) {
+    const items = value as unknown[];
+    for (let k = 0; k < items.length; k++) if (!isNumber(items[k])) collect(items[k], key, found, seen);
+  } else {
+    const keys = keysOf(value, key);
+    for (let k = 0; k < keys.length; k++) collect(value[keys[k] as keyof object], keys[k], found, seen);
+  }
+}
+
+/** The typed arrays in plain data, each once. */
+export function arraysIn(value: unknown): TypedArray[] {
+  const found = new Set<TypedArray>();
+  collect(value, 'the value', found, new Set());
+  return [...found];
+}
+
+/** A copy of plain data, with the objects in `swaps` replaced. What was one object stays one. */
+function copyPlain<T>(value: T, swaps: Map<unknown, unknown>): T {
+  if (typeof value !== 'object' || value === null) return value;
+  if (!swaps.has(value)) swaps.set(value, copyObject(value, swaps));
+  return swaps.get(value) as T;
+}
+
+function copyObject(value: object, swaps: Map<unknown, unknown>): object {
+  if (ArrayBuffer.isView(value)) return value;
+  if (Array.isArray(value)) return value.every(isNumber) ? value.slice() : value.map((item) => copyPlain(item, swaps));
+  if (value instanceof Set) return new Set(copyPlain([...value], swaps));
+  if (value instanceof Map) return new Map(copyPlain([...value], swaps));
+  return Object.fromEntries(copyPlain(Object.entries(value), swaps));
 }
 
 function notPlain(key: string, what: string): TypeError {
   return new TypeError(`Only plain data can go to another thread or function, and ${key} holds a ${what}.`);
 }
 
-/** The value with each of its typed arrays replaced. */
+/** A copy of the value, with each of its typed arrays replaced. */
 export function mapArrays<T>(value: T, replace: (array: TypedArray) => TypedArray): T {
-  return copyPlain(value, (object) =>
-    ArrayBuffer.isView(object) && typeOf(object) ? replace(object as TypedArray) : undefined,
-  );
+  return copyPlain(value, new Map(arraysIn(value).map((array) => [array, replace(array)])));
 }
 
 export const isShared = (array: TypedArray): boolean => array.buffer instanceof SharedArrayBuffer;
 
 /** Fit for a message to a thread. A message copies a view's whole buffer, so a view of private memory is first cut out. */
 export function forThread<T>(value: T): T {
-  return mapArrays(value, (array) =>
-    isShared(array) || array.byteLength === array.buffer.byteLength ? array : array.slice(),
-  );
+  const views = arraysIn(value).filter((array) => !isShared(array) && array.byteLength < array.buffer.byteLength);
+  return views.length > 0 ? copyPlain(value, new Map(views.map((view) => [view, view.slice()]))) : value;
 }
 
 export const bytesOf = (array: ArrayBufferView): Uint8Array =>
@@ -86,15 +105,13 @@ export function encode(value: unknown, mark: (array: TypedArray) => boolean = ()
   const pieces: Uint8Array[] = [];
   let end = 0;
   const padded = (bytes: Uint8Array) => [bytes, new Uint8Array(aligned(bytes.length) - bytes.length)];
-  const skeleton = copyPlain(value, (object) => {
-    const type = ArrayBuffer.isView(object) && typeOf(object);
-    if (!type) return undefined;
-    const array = object as TypedArray;
-    slots.push({ type, length: array.length, start: end, marked: mark(array) });
+  const arrays = arraysIn(value);
+  for (const array of arrays) {
+    slots.push({ type: typeOf(array) as ArrayType, length: array.length, start: end, marked: mark(array) });
     pieces.push(...padded(bytesOf(array)));
     end += aligned(array.byteLength);
-    return slots.at(-1);
-  });
+  }
+  const skeleton = copyPlain(value, new Map(arrays.map((array, k) => [array, slots[k]])));
   const header = serialize({ value: skeleton, slots } satisfies Header);
   return [bytesOf(Float64Array.of(header.length)), ...padded(header), ...pieces].filter(({ length }) => length > 0);
 }
@@ -107,8 +124,7 @@ export function headerEnd(first: Uint8Array): number {
 /** The value, from its header's bytes and a function that supplies each array. */
 export function decodeHeader<T>(bytes: Uint8Array, arrayFor: (slot: ArraySlot) => TypedArray): T {
   const { value, slots }: Header = deserialize(bytes.subarray(8, headerEnd(bytes)));
-  const arrays = new Map<object, TypedArray>(slots.map((slot) => [slot, arrayFor(slot)]));
-  return copyPlain(value, (object) => arrays.get(object)) as T;
+  return copyPlain(value, new Map(slots.map((slot) => [slot, arrayFor(slot)]))) as T;
 }
 
 export const slotBytes = ({ type, length }: ArraySlot): number => length * ARRAYS[type].BYTES_PER_ELEMENT;
@@ -128,7 +144,7 @@ export function decode<T>(bytes: Uint8Array): T {
 /** A copy in memory that threads share. */
 export function sharedCopy<List extends TypedArray>(array: List): List {
   const bytes = new Uint8Array(new SharedArrayBuffer(array.byteLength));
-  bytes.set(bytesOf(array));
+  copyInto(bytes, array);
   return viewOf({ type: typeOf(array) as ArrayType, length: array.length }, bytes) as List;
 }
 

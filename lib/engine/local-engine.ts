@@ -1,11 +1,11 @@
 import { availableParallelism } from 'node:os';
 import { setImmediate, setTimeout } from 'node:timers/promises';
-import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { Heap } from '../kernels/heap.ts';
-import { workerFile } from '../package.ts';
 import { forThread } from './codec.ts';
 import {
   type Engine,
+  type Errand,
   type Pass,
   type Stored,
   serialPasses,
@@ -14,9 +14,20 @@ import {
   type Task,
   type TaskTools,
 } from './pass.ts';
-import { LEAD, NEXT, type Order, type ReadRequest, type Reply, SENT, TAKEN, type WorkerSetup } from './protocol.ts';
+import {
+  type ErrandOrder,
+  LEAD,
+  NEXT,
+  type Order,
+  type ReadRequest,
+  type Reply,
+  SENT,
+  TAKEN,
+  type WorkerSetup,
+} from './protocol.ts';
 import { type Allowance, allowanceOf, LocalShelf } from './shelf.ts';
 import { type ByteSource, readRange } from './source.ts';
+import { type Thread, takeThread } from './threads.ts';
 
 export interface EngineOptions {
   /** @default the number of processors */
@@ -31,8 +42,6 @@ export interface EngineOptions {
   signal?: AbortSignal;
 }
 
-/** A worker's garbage dies young, so a small nursery costs it no time and saves tens of megabytes. */
-const WORKER_LIMITS = { maxYoungGenerationSizeMb: 6 };
 /** A thread that waits on a pass cannot hear that a worker has died, so after this long it does the piece itself. */
 const PATIENCE_MS = 60_000;
 
@@ -98,8 +107,7 @@ export class LocalEngine implements Engine {
   readonly threads: number;
   private readonly allowance: Allowance;
   private readonly shelf: LocalShelf;
-  private readonly workers: { worker: Worker; port: MessagePort; reads: MessagePort }[] = [];
-  private death?: Error;
+  private readonly workers: { thread: Thread; port: MessagePort; reads: MessagePort }[] = [];
   private orders = 0;
 
   constructor(private readonly options: EngineOptions = {}) {
@@ -116,27 +124,19 @@ export class LocalEngine implements Engine {
   start(pieces = this.threads): void {
     while (this.workers.length < Math.min(this.threads, pieces) - 1) {
       const [orders, reads] = [new MessageChannel(), new MessageChannel()];
-      const workerData: WorkerSetup = {
+      const setup: WorkerSetup = {
         port: orders.port2,
         reads: reads.port2,
         heap: this.heap.handle,
         allowance: this.allowance,
       };
-      const transferList = [orders.port2, reads.port2];
-      const worker = new Worker(workerFile(), {
-        workerData,
-        transferList,
-        execArgv: [],
-        resourceLimits: WORKER_LIMITS,
-      });
-      worker.once('error', (error) => {
-        this.death = error;
-      });
+      const thread = takeThread();
+      thread.worker.postMessage(setup, [orders.port2, reads.port2]);
       reads.port1.on('message', async ({ id, source, start, length }: ReadRequest) => {
         const bytes = await readRange(this.source(source), start, start + length).catch(() => undefined);
         reads.port1.postMessage({ id, bytes }, bytes && [bytes.buffer]);
       });
-      this.workers.push({ worker, port: orders.port1, reads: reads.port1 });
+      this.workers.push({ thread, port: orders.port1, reads: reads.port1 });
     }
   }
 
@@ -179,6 +179,7 @@ export class LocalEngine implements Engine {
     const { shelf, heap } = this;
     const tools: TaskTools = {
       keep: (block) => shelf.keep(block),
+      room: (length) => shelf.room(length),
       source: (index) => this.source(index),
       heap,
       passes: serialPasses(shelf),
@@ -188,7 +189,7 @@ export class LocalEngine implements Engine {
     try {
       while (!round.done) {
         this.options.signal?.throwIfAborted();
-        if (this.death) throw this.death;
+        for (const { thread } of this.workers) if (thread.death) throw thread.death;
         const reply = round.take();
         if (reply) {
           await take(reply.failed ? await run(reply.index) : (reply.output as Output), reply.index);
@@ -211,12 +212,27 @@ export class LocalEngine implements Engine {
     }
   }
 
+  /** Has a worker do an errand before it joins in anything else. Without one, or if it fails there, it is done here. */
+  async send<Item, Output>(errand: Errand<Item, Output>, item: Item): Promise<Output> {
+    const worker = this.workers.at(-1)?.thread.worker;
+    if (!worker) return errand.run(item);
+    const { port1: answers, port2: answer } = new MessageChannel();
+    worker.postMessage({ name: errand.name, item: forThread(item), answer } satisfies ErrandOrder, [answer]);
+    const reply = await new Promise<{ output: Output } | undefined>((resolve) => {
+      answers.once('message', resolve).once('close', () => resolve(undefined));
+    });
+    answers.close();
+    if (reply) return reply.output;
+    if (this.workers.length === 0) throw new Error('The engine was closed.');
+    return errand.run(item);
+  }
+
   /** Ends the workers, and the life of every block and of every array in the heap. */
   async close(): Promise<void> {
-    const ending = this.workers.splice(0).map(({ worker, port, reads }) => {
+    const ending = this.workers.splice(0).map(({ thread, port, reads }) => {
       port.close();
       reads.close();
-      return worker.terminate();
+      return thread.worker.terminate();
     });
     await Promise.all(ending);
     this.shelf.close();

@@ -24,9 +24,6 @@ export function stampOf({ ino, size, mtimeNs, ctimeNs }: BigIntStats): string {
   return [ino, size, mtimeNs, ctimeNs].join('-');
 }
 
-/** Reads go through this, since in a virtual machine a fresh page that the kernel touches first faults twice. */
-const relay = new Uint8Array(2 ** 17);
-
 /** Reads a range, and throws `Superseded` unless the file is still as `stamp` says afterwards. */
 export function readUnchanged(path: string, stamp: string | undefined, target: Uint8Array, start: number): void {
   let file: number;
@@ -37,10 +34,8 @@ export function readUnchanged(path: string, stamp: string | undefined, target: U
     throw ['EACCES', 'EPERM'].includes(errorCode(error) ?? '') ? unreadable(path, error) : error;
   }
   try {
-    for (let done = 0, size = 1; done < target.length && size > 0; done += size) {
-      size = readSync(file, relay, 0, Math.min(target.length - done, relay.length), start + done);
-      target.set(relay.subarray(0, size), done);
-    }
+    for (let done = 0, size = 1; done < target.length && size > 0; done += size)
+      size = readSync(file, target, done, Math.min(target.length - done, 2 ** 30), start + done);
     if (stampOf(fstatSync(file, { bigint: true })) !== stamp)
       throw new Superseded(`${path} changed while it was being read.`);
   } finally {

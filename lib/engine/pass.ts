@@ -1,4 +1,4 @@
-import { Heap, inHeap } from '../kernels/heap.ts';
+import { type Heap, inHeap, ownHeap } from '../kernels/heap.ts';
 import type { ByteSource } from './source.ts';
 import { addSums } from './sums.ts';
 
@@ -10,6 +10,8 @@ export type Stored<Block> = { block: Block } | { place: number | string; start: 
 export interface Keeper {
   /** Stores a new block for later passes. It copies any array that is not in shared memory, and the others must not change. */
   keep<Block>(block: Block): Stored<Block>;
+  /** Doubles that a block can be kept in without a copy, while there is such memory. */
+  room?(length: number): Float64Array | undefined;
 }
 
 export interface PassTools extends Keeper {
@@ -40,6 +42,12 @@ export interface Task<Item, Args, Output> {
   name: string;
   /** On one thread, every item of a call gets the same object as `args`. */
   run(item: Item, args: Args, tools: TaskTools): Output | Promise<Output>;
+}
+
+/** One piece of work that nothing waits for until later: hashing the files, say. */
+export interface Errand<Item, Output> {
+  name: string;
+  run(item: Item): Output;
 }
 
 /** Blocks, items, arguments and answers are all plain data. */
@@ -82,9 +90,11 @@ export function defineTask<Item, Args, Output>(
   return define({ name, run });
 }
 
-export function definedAs<Work extends Pass<unknown, unknown, unknown> | Task<unknown, unknown, unknown>>(
-  name: string,
-): Work {
+export function defineErrand<Item, Output>(name: string, run: (item: Item) => Output): Errand<Item, Output> {
+  return define({ name, run });
+}
+
+export function definedAs<Work extends { name: string }>(name: string): Work {
   const work = defined.get(name);
   if (!work) throw new Error(`No pass or task is called ${name}.`);
   return work as Work;
@@ -112,12 +122,9 @@ export interface Shelf extends Keeper {
   fetch<Block>(stored: Stored<Block>): Block;
 }
 
-let scratch: Heap | undefined;
-
 /** Runs `work` in this thread's working memory, which is freed afterwards. */
 export function withScratch<T>(work: () => T): T {
-  scratch ??= Heap.createPrivate();
-  const heap = scratch;
+  const { heap } = ownHeap();
   return heap.borrow(() => inHeap(heap, work));
 }
 

@@ -39,6 +39,13 @@ export interface Reply {
   failed?: true;
 }
 
+/** `answer` gets `{ output }`, or is closed without it. */
+export interface ErrandOrder {
+  name: string;
+  item: unknown;
+  answer: MessagePort;
+}
+
 export interface ReadRequest {
   id: number;
   source: number;

@@ -67,6 +67,9 @@ export const remoteItem = defineTask(
   ) => {
     const task = definedAs<Task<unknown, unknown, unknown>>(name);
     const parcel = new Parcel(place, mostBytes);
-    return delivered(await task.run(item, args, { ...tools, keep: (block) => parcel.keep(block) }), parcel);
+    return delivered(
+      await task.run(item, args, { ...tools, room: undefined, keep: (block) => parcel.keep(block) }),
+      parcel,
+    );
   },
 );

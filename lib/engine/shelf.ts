@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Breakdown, CapacityError } from '../errors.ts';
 import { Heap } from '../kernels/heap.ts';
-import { decode, encode, isShared, mapArrays, sharedCopy, type TypedArray } from './codec.ts';
+import { arraysIn, decode, encode, isShared, mapArrays, sharedCopy, sharedDoubles, type TypedArray } from './codec.ts';
 import type { Shelf, Stored } from './pass.ts';
 
 /** The kilobytes of blocks that an analysis's threads may still hold in memory, and 1 if the rest may go to disk. They share it. */
@@ -13,6 +13,9 @@ export type Allowance = Int32Array;
 export function allowanceOf(bytes: number, disk = true): Allowance {
   return sharedCopy(Int32Array.of(Math.min(Math.max(bytes / 1024, 0), 2 ** 31 - 1), Number(disk)));
 }
+
+/** Shared memory is slow to be collected, so it is not handed out for blocks that may go to disk. */
+const SPARE_BYTES = 2 ** 26;
 
 const lasts = (array: TypedArray) => isShared(array) && !Heap.holds(array);
 
@@ -29,21 +32,21 @@ export class LocalShelf implements Shelf {
   constructor(private readonly allowance: Allowance) {}
 
   keep<Block>(block: Block): Stored<Block> {
-    mapArrays(this.fetched, (array) => {
-      this.paid.add(array.buffer);
-      return array;
-    });
+    for (const { buffer } of arraysIn(this.fetched)) this.paid.add(buffer);
     const fresh = new Set<ArrayBufferLike>();
     let bytes = 0;
-    mapArrays(block, (array) => {
+    for (const array of arraysIn(block)) {
       if (!lasts(array)) bytes += array.byteLength;
       else if (!this.paid.has(array.buffer)) fresh.add(array.buffer);
-      return array;
-    });
+    }
     for (const buffer of fresh) bytes += buffer.byteLength;
     if (!this.afford(Math.ceil(bytes / 1024))) return this.write(encode(block));
     for (const buffer of fresh) this.paid.add(buffer);
     return { block: mapArrays(block, (array) => (lasts(array) ? array : sharedCopy(array))) };
+  }
+
+  room(length: number): Float64Array | undefined {
+    return Atomics.load(this.allowance, 0) * 1024 >= 8 * length + SPARE_BYTES ? sharedDoubles(length) : undefined;
   }
 
   fetch<Block>(stored: Stored<Block>): Block {

@@ -1,8 +1,27 @@
+import type { MessagePort } from 'node:worker_threads';
 import { Heap, inHeap } from '../kernels/heap.ts';
 import { forThread } from './codec.ts';
 import { readUnchanged } from './local-file.ts';
-import { definedAs, type Pass, type Span, serialPasses, sumSpan, type Task, type TaskTools } from './pass.ts';
-import { NEXT, type Order, type ReadRequest, type Reply, SENT, TAKEN, type WorkerSetup } from './protocol.ts';
+import {
+  definedAs,
+  type Errand,
+  type Pass,
+  type Span,
+  serialPasses,
+  sumSpan,
+  type Task,
+  type TaskTools,
+} from './pass.ts';
+import {
+  type ErrandOrder,
+  NEXT,
+  type Order,
+  type ReadRequest,
+  type Reply,
+  SENT,
+  TAKEN,
+  type WorkerSetup,
+} from './protocol.ts';
 import { LocalShelf } from './shelf.ts';
 import type { ByteSource } from './source.ts';
 
@@ -28,8 +47,8 @@ function sourceOpener({ reads }: WorkerSetup): (sources: Order['sources'], index
   });
 }
 
-/** A worker's life: it takes pieces of each order until none is left. */
-export function serve(setup: WorkerSetup): void {
+/** Takes pieces of each order until none is left. */
+function obeyOrders(setup: WorkerSetup): void {
   const shelf = new LocalShelf(setup.allowance);
   const heap = Heap.attach(setup.heap);
   const open = sourceOpener(setup);
@@ -37,6 +56,7 @@ export function serve(setup: WorkerSetup): void {
   async function obey({ id, kind, name, pieces, args, sources, control, lead }: Order): Promise<void> {
     const tools: TaskTools = {
       keep: (block) => shelf.keep(block),
+      room: (length) => shelf.room(length),
       source: (index) => open(sources, index),
       heap,
       passes: serialPasses(shelf),
@@ -71,4 +91,20 @@ export function serve(setup: WorkerSetup): void {
   setup.port.on('message', (order: Order) => {
     busy = busy.then(() => obey(order));
   });
+}
+
+function runErrand({ name, item, answer }: ErrandOrder): void {
+  try {
+    answer.postMessage({ output: forThread(definedAs<Errand<unknown, unknown>>(name).run(item)) });
+  } catch {
+    // The driver runs it again, and so gets the error with its class.
+  }
+  answer.close();
+}
+
+/** A worker's life. Its parent sends the set-up, and then any errands. */
+export function serve(parent: MessagePort): void {
+  parent.on('message', (message: WorkerSetup | ErrandOrder) =>
+    'answer' in message ? runErrand(message) : obeyOrders(message),
+  );
 }

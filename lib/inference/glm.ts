@@ -6,9 +6,16 @@ import { type DesignBlock, type Expansion, forEachTile, TILE_ROWS, type Tile } f
 import { definePass, type Passes } from '../engine/pass.ts';
 import { type VectorMath, vectorMath } from '../engine/vector-math.ts';
 import { aside, zeros } from '../kernels/arrays.ts';
-import { addCrossVector, fromLowerTriangle, multiply, multiplyInto, scaleRows } from '../kernels/columns.ts';
+import {
+  addCrossVector,
+  fromLowerTriangle,
+  innerProduct,
+  multiply,
+  multiplyInto,
+  scaleRows,
+} from '../kernels/columns.ts';
 import { tileScorer } from '../kernels/replicates.ts';
-import { dot, times, type Vector } from '../math/linear.ts';
+import { times, type Vector } from '../math/linear.ts';
 import type { Counts } from '../math/random.ts';
 import type { Replicator } from './bootstrap.ts';
 import { findNearbyRoots, type WarmStart } from './broyden.ts';
@@ -98,7 +105,7 @@ function definePasses(family: Family) {
       const { score, squares } = sumProducts(block, { expansion, beta, every }, (rows) => {
         const { logLikelihood, residual, curvature } = terms(rows);
         const weights = wholeWeights(block, rows, counts, buffer);
-        objective += dot(weights, logLikelihood);
+        objective += innerProduct(weights, logLikelihood);
         for (const values of [residual, curvature]) multiplyInto(values, weights);
         return { r: residual, w: curvature };
       });

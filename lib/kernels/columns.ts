@@ -111,6 +111,11 @@ export function crossVector(x: Columns, r: Float64Array): Float64Array {
   return out.slice(0, x.cols);
 }
 
+/** a'b, where one of them is zero from their end to the next multiple of 16. */
+export function innerProduct(a: Float64Array, b: Float64Array): number {
+  return crossVector({ rows: a.length, cols: 1, stride: 0, data: a }, b)[0];
+}
+
 /** out (in the heap, by rows) += A' diag(w) B. With the same object for A and B, only its lower triangle is right. */
 export function addCrossProduct(a: Columns, b: Columns, w: Float64Array | undefined, out: Float64Array): void {
   const lower = Number(a === b);

@@ -9,6 +9,9 @@ const TOP = PAGE - 64;
 const LINE = 64;
 const SPARE_PAGES = 128;
 const CACHE_BYTES = 2 ** 24;
+const STAGING_DOUBLES = 4096 + 8;
+/** A loop over arrays that lie a multiple of 4 KiB apart stalls, since the processor takes their entries for the same. */
+const STAGGER_LINES = 5;
 
 /** Kernels step through rows 16 at a time, so arrays have room, zeroed, up to the next multiple. */
 export function padded(rows: number): number {
@@ -35,8 +38,6 @@ let spareBytes = 0;
 export class Heap {
   /** Called with the size that the heap is about to reach. It throws if the machine cannot afford that. */
   guard?: (bytes: number) => void;
-  /** In a thread's own heap: bytes that outlast every `borrow`. */
-  cache?: Uint8Array;
   private readonly exports: WebAssembly.Exports;
   private readonly top: Int32Array;
   private scratchSpace: Float64Array = new Float64Array(0);
@@ -68,7 +69,6 @@ export class Heap {
     spare = undefined;
     const heap = Heap.create();
     spare = earlier;
-    heap.cache = heap.u8(CACHE_BYTES);
     return heap;
   }
 
@@ -147,7 +147,7 @@ export class Heap {
   }
 
   private allocate(bytes: number): number {
-    const lines = Math.ceil(bytes / LINE);
+    const lines = Math.ceil(bytes / LINE) + (bytes > 0 && bytes % 4096 === 0 ? STAGGER_LINES : 0);
     if (this.bytes + lines * LINE >= MOST_PAGES * PAGE) throw tooLarge();
     this.guard?.(this.bytes + lines * LINE);
     const at = Atomics.add(this.top, 0, lines) * LINE;
@@ -171,6 +171,23 @@ export class Heap {
     buffers.add(memory.buffer);
     return memory.buffer;
   }
+}
+
+/** A thread's own heap, with two arrays that outlast every `borrow`: for counts, and for values on their way to a kernel. */
+interface OwnHeap {
+  heap: Heap;
+  cache: Uint8Array;
+  staging: Float64Array;
+}
+
+let own: OwnHeap | undefined;
+
+export function ownHeap(): OwnHeap {
+  if (!own) {
+    const heap = Heap.createPrivate();
+    own = { heap, cache: heap.u8(CACHE_BYTES), staging: heap.f64(STAGING_DOUBLES) };
+  }
+  return own;
 }
 
 let working: Heap | undefined;

@@ -4,9 +4,9 @@ import { type BigIntStats, readdirSync, realpathSync, statSync } from 'node:fs';
 import { mkdir, open, rename, rm } from 'node:fs/promises';
 import { dirname, join, sep } from 'node:path';
 import { Worker } from 'node:worker_threads';
+import { hashFileNow } from '../engine/hash-file.ts';
 import { errorCode, stampOf, unreadable } from '../engine/local-file.ts';
 import { builtFile } from '../package.ts';
-import { hashFileNow } from './hash-file.ts';
 import type { Listed } from './store.ts';
 
 export function statIfThere(path: string): BigIntStats | undefined {

@@ -1,4 +1,4 @@
 import { parentPort, workerData } from 'node:worker_threads';
-import { hashFileNow } from './hash-file.ts';
+import { hashFileNow } from '../engine/hash-file.ts';
 
 parentPort?.postMessage(hashFileNow(workerData));

@@ -1,10 +1,11 @@
 import { asFactor, sortLevels } from '../../data/factor.ts';
-import { type Column, rowMap, rowsWhere, type Table } from '../../data/table.ts';
+import { type Column, gather, rowMap, rowsWhere, type Table } from '../../data/table.ts';
 import { InputError } from '../../errors.ts';
 import { evaluate } from '../../formula/evaluate.ts';
 import type { Variable } from '../../formula/formula.ts';
 import { knownFlags, type Needs } from '../../formula/missing.ts';
 import type { Completeness } from '../../job/description.ts';
+import { summarise } from '../../kernels/summary.ts';
 import { total } from '../../math/linear.ts';
 import { isZeroOrOne, outcomeOf, peopleOf, type RowReading } from './rows.ts';
 
@@ -43,28 +44,13 @@ export interface ComparisonSums {
 const LEAST_FOR_MEAN = 3;
 const MOST_LEVELS = 50;
 
-/** Σ d and Σ d² at places 1 and 2, where d = value − origin, over a multiple of four rows: the additions then overlap. */
-function addFours(values: Float64Array, rows: Int32Array, origin: number, sums: Float64Array): void {
-  for (let k = 0; k < rows.length; k += 4) {
-    const a = values[rows[k]] - origin;
-    const b = values[rows[k + 1]] - origin;
-    const c = values[rows[k + 2]] - origin;
-    const d = values[rows[k + 3]] - origin;
-    sums[1] += a + b + (c + d);
-    sums[2] += a * a + b * b + (c * c + d * d);
-  }
-}
-
-/** The count, Σ d and Σ d². */
+/** The count, Σ d and Σ d², where d = value − origin. The rows are in order, so as many as there are values are all. */
 function quickSums(values: Float64Array, rows: Int32Array, origin: number): Float64Array {
-  const end = rows.length - (rows.length % 4);
-  const sums = Float64Array.of(end, 0, 0);
-  addFours(values, rows.subarray(0, end), origin, sums);
-  addRows(values, rows.subarray(end), origin, sums);
-  return sums;
+  const { present, sum, squares } = summarise(rows.length === values.length ? values : gather(values, rows), origin);
+  return Float64Array.of(present, sum, squares);
 }
 
-/** The same over any rows, each for its people, leaving out those with no value. */
+/** The same with each row for its people, leaving out infinite values too. */
 function addRows(
   values: Float64Array,
   rows: Int32Array,

@@ -2,6 +2,7 @@ import { asFactor } from '../../data/factor.ts';
 import type { Table } from '../../data/table.ts';
 import { evaluate, numbers } from '../../formula/evaluate.ts';
 import { columnNamed, type Expression } from '../../formula/syntax.ts';
+import { allZeroOrOne, summarise } from '../../kernels/summary.ts';
 
 /** How to read a row's outcome, its time at risk, and the people that it stands for. It is plain data. */
 export interface RowReading {
@@ -48,14 +49,10 @@ export function peopleOf(table: Table, { frequency, counts }: RowReading): Float
 
 const judged = new WeakMap<Float64Array, boolean>();
 
-/** A measurement gives itself away within a row or two. A missing value, whose product is NaN, counts as neither. */
-function hasOthers(values: Float64Array): boolean {
-  for (let i = 0; i < values.length; i++) if (Math.abs(values[i] * (1 - values[i])) > 0) return true;
-  return false;
-}
-
+/** Missing values count as neither. A measurement mostly gives itself away in its first row. */
 export function isZeroOrOne(values: Float64Array): boolean {
-  const verdict = judged.get(values) ?? !hasOthers(values);
+  const verdict =
+    judged.get(values) ?? (!(Math.abs(values[0] * (1 - values[0])) > 0) && allZeroOrOne(summarise(values)));
   judged.set(values, verdict);
   return verdict;
 }

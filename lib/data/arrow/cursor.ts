@@ -120,6 +120,7 @@ function lookUp(entries: readonly number[], keys: Float64Array): void {
 function columnReader(column: ArrowColumn, from: number, source: ByteSource, builder: ColumnBuilder) {
   const { layout, dictionary, pieces } = column;
   const floatBytes = floatBytesOf(layout);
+  const areNumbers = !dictionary && (layout.kind === 'float' || layout.kind === 'int');
   for (const level of column.levels ?? []) builder.dictionary.code(level);
   let entries: number[] = [];
   let reader: PieceReader | undefined;
@@ -164,7 +165,7 @@ function columnReader(column: ArrowColumn, from: number, source: ByteSource, bui
       const own = await readerOfRow();
       const { first, rows } = own.piece;
       const length = Math.min(end, first + rows) - row;
-      await put(own, row - first, builder.room(length));
+      await put(own, row - first, builder.room(length, areNumbers));
       row += length;
     }
   };

@@ -61,7 +61,7 @@ function columnReader(
   }
 
   return async (count: number) => {
-    const out = builder.room(count);
+    const out = builder.room(count, decoder.givesNumbers);
     for (let done = 0; done < count; ) {
       while (pageEnd <= row) await turnPage();
       const length = Math.min(count - done, pageEnd - row);

@@ -1,10 +1,11 @@
 import type { DecodedArray, SchemaElement } from 'hyparquet';
 import { convert } from 'hyparquet/src/convert.js';
 import { bytesOf } from '../../engine/codec.ts';
+import { copyInto } from '../../kernels/copy.ts';
 import type { ColumnBuilder } from '../column-builder.ts';
 import { anyRounded, divide, putIntegers } from '../integers.ts';
 import { restoreDecimals } from '../narrow-floats.ts';
-import type { Column } from '../table.ts';
+import type { Column, NumericColumn } from '../table.ts';
 import type { Page } from './pages.ts';
 
 /** How a column is stored. It is plain data. */
@@ -67,26 +68,28 @@ export class ValueDecoder {
     for (const level of column.levels ?? []) builder.dictionary.code(level);
   }
 
+  get givesNumbers(): boolean {
+    return this.kind !== 'factor' && !this.column.category && !this.spelt;
+  }
+
   /** Writes a page's rows, from the row `from`, until `out` is full. */
   put({ values: stored, picks, doubles }: Page, from: number, out: Float64Array): void {
     if (doubles) {
-      bytesOf(out).set(doubles.subarray(8 * from, 8 * (from + out.length)));
+      copyInto(out, doubles.subarray(8 * from, 8 * (from + out.length)));
       this.coded(out);
       return;
     }
     if (stored !== this.last.stored) this.last = { stored, numbers: this.translate(stored) };
     const { numbers } = this.last;
     if (picks) pick(numbers, picks, from, out);
-    else if (numbers.length >= from + out.length) out.set(numbers.subarray(from, from + out.length));
+    else if (numbers.length >= from + out.length) copyInto(out, numbers.subarray(from, from + out.length));
     else throw new RangeError('a page is shorter than it claims');
   }
 
   /** Hands the builder the rows that were written. */
   add(out: Float64Array): void {
-    const { kind, builder } = this;
-    const { category } = this.column;
-    if (kind === 'factor' || category || this.spelt) builder.addCodes(out, { ordered: category === 'ordered' });
-    else builder.addNumbers(out, kind, this.floatBytes);
+    if (this.givesNumbers) this.builder.addNumbers(out, this.kind as NumericColumn['kind'], this.floatBytes);
+    else this.builder.addCodes(out, { ordered: this.column.category === 'ordered' });
   }
 
   /** A dictionary is coded whole, so its order is the order of the codes. */
