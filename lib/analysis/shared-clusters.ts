@@ -4,6 +4,7 @@ import type { Passes } from '../engine/pass.ts';
 import { INFLUENCE_ROWS } from '../inference/sandwich.ts';
 import { aside, zeros } from '../kernels/arrays.ts';
 import { multiply, rowRange, zeroColumns } from '../kernels/columns.ts';
+import { clear } from '../kernels/copy.ts';
 import type { Rows } from '../math/linear.ts';
 import type { CountedCensus } from '../models/census.ts';
 import { modelOf } from '../models/index.ts';
@@ -31,7 +32,7 @@ export function clusterInfluence({ fitted, state }: Analysis, census: CountedCen
     const [buffer, out] = [zeroColumns(INFLUENCE_ROWS, sandwich.bread[0].length), zeros(INFLUENCE_ROWS)];
     for (let from = 0; from < units; from += INFLUENCE_ROWS) {
       const psi = rowRange(buffer, 0, Math.min(INFLUENCE_ROWS, units - from));
-      buffer.data.fill(0);
+      clear(buffer.data);
       influence(from, from + psi.rows, psi, out);
       for (const [j, values] of byCoefficient.entries())
         values.set(multiply(psi, sandwich.bread[j], out).subarray(0, psi.rows), from);

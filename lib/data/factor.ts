@@ -186,6 +186,27 @@ export function crossClassify(rows: number, variables: readonly (readonly [strin
   };
 }
 
+/** Gives each key a further digit: the level's code from 1, or 0 where it is missing. */
+function addDigit(keys: Float64Array, codes: Int32Array, base: number): void {
+  for (let i = 0; i < keys.length; i++) keys[i] = keys[i] * base + codes[i] + 1;
+}
+
+/**
+ * The combinations of some factors' levels that occur, where missing is a level before the rest, and the last factor
+ * changes fastest: each row's combination, and each combination's first row and number of rows.
+ */
+export function levelPatterns(rows: number, factors: readonly FactorColumn[]) {
+  const keys = new Float64Array(rows);
+  for (const { codes, levels } of factors) addDigit(keys, codes, levels.length + 1);
+  const { codes, count } = rankedBy(keys);
+  const { order, starts } = sortByGroup(codes, count);
+  const patterns = Array.from({ length: count }, (_, k) => ({
+    row: order[starts[k]],
+    size: starts[k + 1] - starts[k],
+  }));
+  return { codes, patterns };
+}
+
 export function valueName(column: Column, row: number): string {
   return column.kind === 'factor' ? column.levels[column.codes[row]] : levelName(column.kind, column.values[row]);
 }

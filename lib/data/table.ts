@@ -152,16 +152,16 @@ export function noteMissingCount(column: Column, count: number): void {
   missingCounts.set(column, count);
 }
 
+function countNegative(codes: Int32Array): number {
+  let count = 0;
+  for (let i = 0; i < codes.length; i++) count += codes[i] >>> 31;
+  return count;
+}
+
 export function missingCount(column: Column): number {
-  let count = missingCounts.get(column);
-  if (count === undefined) {
-    count = 0;
-    if (column.kind === 'factor') {
-      const { codes } = column;
-      for (let i = 0; i < codes.length; i++) if (codes[i] < 0) count++;
-    } else count = scan(column.values).missing;
-    missingCounts.set(column, count);
-  }
+  const count =
+    missingCounts.get(column) ?? (column.kind === 'factor' ? countNegative(column.codes) : scan(column.values).missing);
+  missingCounts.set(column, count);
   return count;
 }
 
@@ -174,7 +174,16 @@ export function mayLack(table: Table, name: string): boolean {
 export function flagMissing(table: Table, name: string, flags: Uint8Array, flag: 0 | 1): void {
   if (!mayLack(table, name)) return;
   const { column, rows } = table.stored(name);
-  for (let i = 0; i < table.rows; i++) if (isMissing(column, rows ? rows[i] : i)) flags[i] = flag;
+  if (column.kind === 'factor') flagNegative(rows ? gatherCodes(column.codes, rows) : column.codes, flags, flag);
+  else flagNaN(rows ? gather(column.values, rows) : column.values, flags, flag);
+}
+
+function flagNegative(codes: Int32Array, flags: Uint8Array, flag: number): void {
+  for (let i = 0; i < codes.length; i++) if (codes[i] < 0) flags[i] = flag;
+}
+
+function flagNaN(values: Float64Array, flags: Uint8Array, flag: number): void {
+  for (let i = 0; i < values.length; i++) if (Number.isNaN(values[i])) flags[i] = flag;
 }
 
 /** 1 for each row that has all the named columns. */

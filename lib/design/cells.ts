@@ -1,5 +1,5 @@
 import { asFactor, type Groups, levelName, onLevels } from '../data/factor.ts';
-import { rowMap, type Table, takeRows } from '../data/table.ts';
+import { gather, rowMap, type Table, takeRows } from '../data/table.ts';
 import { addSums } from '../engine/sums.ts';
 import { evaluate, numbers } from '../formula/evaluate.ts';
 import type { Variable } from '../formula/formula.ts';
@@ -199,35 +199,45 @@ function capped(tally: Tally): Tally {
   return tally;
 }
 
-const HEAD_ROWS = 4096;
+const SAMPLE_ROWS = 4096;
 /** No rule about thin data tells this many people from more. */
 const PLENTY = 40;
 
-/** The tallies of the first rows, if those already show that every cell has plenty of cases and of controls. */
-function plentyInHead(crossing: Crossing, { table, outcome, weights, frequency, clusters, strata }: CellRows) {
-  if (table.rows <= 2 * HEAD_ROWS || crossing.divisions.length === 0 || weights || clusters || strata) return undefined;
-  const head = {
-    ...takeRows(
-      table,
-      rowMap(HEAD_ROWS, (i) => i),
-    ),
-    isSlice: true as const,
+/** Rows spread evenly, where there are many and each is a unit of its own. */
+function sampleOf({ table, outcome, weights, frequency, clusters, strata }: CellRows): CellRows | undefined {
+  if (table.rows <= 2 * SAMPLE_ROWS || weights || clusters || strata) return undefined;
+  // An odd step does not fall in with rows that alternate.
+  const step = (Math.floor(table.rows / SAMPLE_ROWS) - 1) | 1;
+  const rows = rowMap(Math.ceil(table.rows / step), (k) => k * step);
+  return {
+    table: { ...takeRows(table, rows), isSlice: true },
+    outcome: gather(outcome, rows),
+    frequency: frequency && gather(frequency, rows),
   };
-  const tallies = tallyCrossing(crossing, { table: head, outcome, frequency });
-  const plenty = [...tallies.values()].filter(({ people }) => people >= PLENTY).length;
-  return plenty === sidesOf(crossing) ? tallies : undefined;
+}
+
+/** A sample's tallies, if those already show that every cell has plenty of cases and of controls. A trait's need no controls. */
+function plentyIn(sample: CellRows, crossing: Crossing): Map<number, Tally> | undefined {
+  const tallies = tallyCrossing(crossing, sample);
+  const [first, step] = crossing.traits > 0 ? [1, 2] : [0, 1];
+  for (let side = first; side < sidesOf(crossing); side += step)
+    if ((tallies.get(side)?.people ?? 0) < PLENTY) return undefined;
+  return tallies;
 }
 
 /** A count above 40 may be too low, except in the crossing of everyone. */
 export function tallyCells(crossings: Crossing[], rows: CellRows): CellTallies {
+  const sample = crossings.length > 1 ? sampleOf(rows) : undefined;
+  const tally = (crossing: Crossing) =>
+    (sample && crossing.divisions.length > 0 && plentyIn(sample, crossing)) || tallyCrossing(crossing, rows);
   // Continuous terms all have the same cells by trait.
   const done = new Map<string, Map<number, Tally>>();
   return new Map(
     crossings.map((crossing, k) => {
       const key = JSON.stringify([crossing.whole, crossing.divisions.map(({ variable }) => variable.label)]);
-      const tally = structuredClone(done.get(key)) ?? plentyInHead(crossing, rows) ?? tallyCrossing(crossing, rows);
-      done.set(key, tally);
-      return [k, tally];
+      const own = done.has(key) ? structuredClone(done.get(key) as Map<number, Tally>) : tally(crossing);
+      done.set(key, own);
+      return [k, own];
     }),
   );
 }

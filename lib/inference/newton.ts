@@ -4,6 +4,7 @@ import {
   asColumn,
   asVector,
   cholesky,
+  choleskySolver,
   dot,
   eigen,
   largest,
@@ -73,7 +74,8 @@ function factor(information: Matrix, symmetric: boolean, floor: number): Factore
   }
   const matrix = symmetrise(information);
   const found = cholesky(matrix);
-  if (found) return { solve: (b) => found.decomposition.solve(b), pivot: found.pivot, concave: true };
+  if (found)
+    return { solve: choleskySolver(found.decomposition.lowerTriangularMatrix), pivot: found.pivot, concave: true };
   // Away from a maximum, reflecting the negative curvature keeps the step uphill.
   const spectrum = eigen(matrix);
   return {

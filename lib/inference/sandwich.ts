@@ -1,7 +1,8 @@
 import { Matrix } from 'ml-matrix';
 import { zeros } from '../kernels/arrays.ts';
 import { addCrossProduct, type Columns, multiply, rowRange, zeroColumns } from '../kernels/columns.ts';
-import { congruence, type Rows, symmetrise, type Vector } from '../math/linear.ts';
+import { clear } from '../kernels/copy.ts';
+import { congruence, product, type Rows, symmetrise, type Vector } from '../math/linear.ts';
 
 /**
  * Writes the influence rows ψ of units `from` to `to` into `out`, which arrives zeroed, and may change `counts`, how
@@ -55,7 +56,7 @@ export function blockSummer(sandwich: Sandwich, influence: Influence, skewed: nu
     const sums = new Float64Array(triangle(k) + skewed);
     for (let from = block * size; from < Math.min(units, (block + 1) * size); from += INFLUENCE_ROWS) {
       const rows = rowRange(buffer, 0, Math.min(INFLUENCE_ROWS, units - from));
-      buffer.data.fill(0);
+      clear(buffer.data);
       influence(from, from + rows.rows, rows, counts.fill(1));
       addCrossProduct(rows, rows, counts, meat);
       for (let j = 0; j < skewed; j++) {
@@ -89,7 +90,7 @@ export function mergeBlocks(
 
 /** T I⁻¹: the bread for influence rows in the conditioned columns. */
 export function breadOf(transform: Rows, { inverse }: { inverse: Rows }): Rows {
-  return new Matrix(transform).mmul(new Matrix(inverse)).to2DArray();
+  return product(new Matrix(transform), new Matrix(inverse)).to2DArray();
 }
 
 /** M: what the covariance would be if the model held exactly. It has the rows of the bread. */

@@ -1,5 +1,6 @@
 import { Matrix } from 'ml-matrix';
 import { zeros } from './arrays.ts';
+import { clear } from './copy.ts';
 import { address, padded, workingHeap } from './heap.ts';
 
 /** A tall matrix in the heap, by columns: entry (i, j) is `data[j * stride + i]`. Rows past `rows` are zero. */
@@ -17,6 +18,7 @@ type Kernels = Record<
   | 'crossProduct'
   | 'transformUpper'
   | 'product'
+  | 'scaleRows'
   | 'indicator'
   | 'extent'
   | 'rescale'
@@ -30,6 +32,7 @@ type Kernels = Record<
 
 /** As in the kernels. */
 export const TILE = 256;
+const BAND = 32;
 
 /** An odd multiple of 16, so that the columns of a tile do not compete for one cache set. */
 export function strideOf(rows: number): number {
@@ -116,10 +119,15 @@ export function innerProduct(a: Float64Array, b: Float64Array): number {
   return crossVector({ rows: a.length, cols: 1, stride: 0, data: a }, b)[0];
 }
 
+/** The doubles that the kernel needs to work out A'B. */
+export function crossSpace(a: Columns): number {
+  return (Math.min(a.cols, BAND) + 5) * Math.min(padded(a.rows), TILE);
+}
+
 /** out (in the heap, by rows) += A' diag(w) B. With the same object for A and B, only its lower triangle is right. */
 export function addCrossProduct(a: Columns, b: Columns, w: Float64Array | undefined, out: Float64Array): void {
   const lower = Number(a === b);
-  const scratch = address(workingHeap().scratch(2 * TILE));
+  const scratch = address(workingHeap().scratch(crossSpace(a)));
   workingHeap()
     .kernels<Kernels>()
     .crossProduct(
@@ -139,11 +147,8 @@ export function addCrossProduct(a: Columns, b: Columns, w: Float64Array | undefi
 
 /** A' diag(w) B. With the same object for A and B it does half the work. */
 export function crossProduct(a: Columns, b: Columns, w?: Float64Array): Matrix {
-  const size = a.cols * b.cols;
-  const out = workingHeap()
-    .scratch(2 * TILE + size)
-    .subarray(2 * TILE, 2 * TILE + size)
-    .fill(0);
+  const end = crossSpace(a) + a.cols * b.cols;
+  const out = clear(workingHeap().scratch(end).subarray(crossSpace(a), end));
   addCrossProduct(a, b, w, out);
   return a === b ? fromLowerTriangle(out, a.cols) : Matrix.from1DArray(a.cols, b.cols, out);
 }
@@ -193,10 +198,9 @@ export function squaredLengths(x: Columns, t: Matrix, space: Columns, out: Float
 
 /** out = diag(r) X. Influence rows are often a residual times the covariates. */
 export function scaleRows(x: Columns, r: Float64Array, out: Columns): void {
-  const { product } = workingHeap().kernels<Kernels>();
-  for (let j = 0; j < x.cols; j++) {
-    product(address(x.data) + j * x.stride * 8, address(r), padded(x.rows), address(out.data) + j * out.stride * 8);
-  }
+  workingHeap()
+    .kernels<Kernels>()
+    .scaleRows(address(x.data), x.stride * 8, padded(x.rows), x.cols, address(r), address(out.data), out.stride * 8);
 }
 
 export function extent(values: Float64Array): { sum: number; least: number; greatest: number } {

@@ -7,3 +7,11 @@ export function copyInto(target: ArrayBufferView, { buffer, byteOffset, byteLeng
   if (byteLength > 0)
     Buffer.from(target.buffer, target.byteOffset, byteLength).fill(new Uint8Array(buffer, byteOffset, byteLength));
 }
+
+const ZEROS = new Uint8Array(1024);
+
+/** Sets every entry to zero. In shared memory, `fill` takes them one by one. */
+export function clear<List extends ArrayBufferView>(array: List): List {
+  Buffer.from(array.buffer, array.byteOffset, array.byteLength).fill(ZEROS);
+  return array;
+}

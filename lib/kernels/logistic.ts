@@ -1,5 +1,5 @@
 import type { Matrix } from 'ml-matrix';
-import { type Columns, fromLowerTriangle, TILE } from './columns.ts';
+import { type Columns, crossSpace, fromLowerTriangle, TILE } from './columns.ts';
 import { address, padded, workingHeap } from './heap.ts';
 
 /** Rows of a logistic regression, all in the heap. */
@@ -24,8 +24,9 @@ export function logisticPass(
   counts?: Int32Array,
 ): { logLikelihood: number; score: Float64Array; information: Matrix } {
   const p = rows.x.cols;
-  const scratch = workingHeap().scratch(5 * TILE + 2 * p + p * p);
-  const space = scratch.subarray(5 * TILE, 5 * TILE + 2 * p + p * p).fill(0);
+  const own = 2 * TILE + crossSpace(rows.x);
+  const scratch = workingHeap().scratch(own + 2 * p + p * p);
+  const space = scratch.subarray(own, own + 2 * p + p * p).fill(0);
   space.set(beta);
   const at = address(space);
   const logLikelihood = workingHeap()
@@ -36,8 +37,8 @@ export function logisticPass(
 
 export function logisticScore(rows: LogisticRows, beta: Float64Array, counts?: Int32Array): Float64Array {
   const p = rows.x.cols;
-  const scratch = workingHeap().scratch(5 * TILE + 2 * p);
-  const space = scratch.subarray(5 * TILE, 5 * TILE + 2 * p).fill(0);
+  const scratch = workingHeap().scratch(TILE + 2 * p);
+  const space = scratch.subarray(TILE, TILE + 2 * p).fill(0);
   space.set(beta);
   workingHeap()
     .kernels<Kernels>()

@@ -6,14 +6,16 @@ import {
   columnsOf,
   multiplyColumns,
   rowRange,
-  scaleRows,
   TILE,
   zeroColumns,
 } from './columns.ts';
 import { address, padded, workingHeap } from './heap.ts';
 import { OddsFactors } from './odds-factors.ts';
 
-type Kernels = Record<'polytomousTile', (...parameters: number[]) => number>;
+type Kernels = Record<
+  'polytomousTile' | 'incompleteCases' | 'pairProducts' | 'rowProducts',
+  (...parameters: number[]) => number
+>;
 
 /** Pattern k of observed traits allows the subtypes `members[starts[k]]` up to `members[starts[k + 1]]`. */
 export interface Patterns {
@@ -136,29 +138,45 @@ export class PolytomousTile {
 
   /** After a whole `load`: the weights, ω and p − ω, taking ω and its weight as 0 but in cases of several subtypes. */
   incompleteCases(): PolytomousTile['incomplete'] {
-    const { starts, members } = this.patterns;
-    const isIncomplete = (k: number) => k >= 0 && starts[k + 1] - starts[k] > 1;
-    if (!this.pattern.some(isIncomplete)) return undefined;
-    const { data: p, stride, cols } = this.p;
-    this.incomplete ??= { weights: zeros(TILE), posterior: zeroColumns(TILE, cols), excess: zeroColumns(TILE, cols) };
-    const weights = this.incomplete.weights.fill(0);
-    const posterior = this.incomplete.posterior.data.fill(0);
-    const excess = this.incomplete.excess.data;
-    excess.set(p);
-    for (let i = 0; i < this.u.rows; i++) {
-      const k = this.pattern[i];
-      if (!isIncomplete(k)) continue;
-      weights[i] = this.weights[i];
-      let sum = 0;
-      for (let m = starts[k]; m < starts[k + 1]; m++) sum += p[members[m] * stride + i];
-      for (let m = starts[k]; m < starts[k + 1]; m++) {
-        const cell = members[m] * stride + i;
-        posterior[cell] = p[cell] / sum;
-        excess[cell] -= posterior[cell];
-      }
-    }
-    return this.incomplete;
+    const { at, p } = this;
+    this.incomplete ??= {
+      weights: zeros(TILE),
+      posterior: zeroColumns(TILE, p.cols),
+      excess: zeroColumns(TILE, p.cols),
+    };
+    const { weights, posterior, excess } = this.incomplete;
+    const found = this.kernels.incompleteCases(
+      at.p,
+      p.stride * 8,
+      TILE,
+      p.cols,
+      at.weights,
+      at.pattern,
+      at.starts,
+      at.members,
+      address(weights),
+      address(posterior.data),
+      address(excess.data),
+    );
+    return found ? this.incomplete : undefined;
   }
+}
+
+/** Writes a₀ B, a₁ B, …: each column of A times every column of B. */
+function rowProducts(a: Columns, b: Columns, out: Columns): void {
+  workingHeap()
+    .kernels<Kernels>()
+    .rowProducts(
+      address(a.data),
+      a.stride * 8,
+      a.cols,
+      address(b.data),
+      b.stride * 8,
+      b.cols,
+      padded(a.rows),
+      address(out.data),
+      out.stride * 8,
+    );
 }
 
 /**
@@ -175,8 +193,7 @@ export function designMeans(subtypes: number, f0: Float64Array[], f1: Float64Arr
     const values = rowRange(v, 0, u.rows);
     multiplyColumns(values, first, means);
     multiplyColumns(values, second, slopes);
-    for (let p = 1, at = f0.length; p < width; p++, at += f1.length)
-      scaleRows(rowRange(slopes, 0, u.rows), column(u, p), columnRange(means, at, at + f1.length));
+    rowProducts(columnRange(u, 1, width), slopes, columnRange(means, f0.length, means.cols));
     return rowRange(means, 0, u.rows);
   };
 }
@@ -192,7 +209,8 @@ export function pairCount(width: number): number {
 
 /** Writes the distinct products of two columns of u. */
 export function pairProducts(u: Columns, out: Columns): Columns {
-  for (let p = 0; p < u.cols; p++)
-    scaleRows(columnRange(u, 0, p + 1), column(u, p), columnRange(out, pairCount(p), pairCount(p + 1)));
+  workingHeap()
+    .kernels<Kernels>()
+    .pairProducts(address(u.data), u.stride * 8, u.cols, padded(u.rows), address(out.data), out.stride * 8);
   return rowRange(out, 0, u.rows);
 }

@@ -67,9 +67,31 @@ export function symmetrise(a: Matrix, s?: ArrayLike<number>): Matrix {
   return out;
 }
 
+// The library's matrices are read through a method, in loops that take longer to compile than a small job does to run.
+// So the two commonest operations work on whole rows, and share one short loop.
+
+const rowsOf = (m: Matrix): Vector[] => Array.from({ length: m.rows }, (_, j) => new Float64Array(m.getRow(j)));
+
+/** row ← row + t other. */
+function addMultiple(row: Vector, other: Vector, t: number): void {
+  for (let m = 0; m < row.length; m++) row[m] += t * other[m];
+}
+
+/** A B. */
+export function product(a: Matrix, b: Matrix): Matrix {
+  if (a.rows === 0 || b.columns === 0) return new Matrix(a.rows, b.columns);
+  const right = rowsOf(b);
+  const combine = (weights: Vector) => {
+    const row = new Float64Array(b.columns);
+    for (let k = 0; k < weights.length; k++) addMultiple(row, right[k], weights[k]);
+    return row;
+  };
+  return new Matrix(rowsOf(a).map(combine));
+}
+
 /** A B A'. */
 export function congruence(a: Matrix, b: Matrix): Matrix {
-  return symmetrise(a.mmul(b).mmul(a.transpose()));
+  return symmetrise(product(product(a, b), a.transpose()));
 }
 
 /** diag(s) A diag(s). */
@@ -121,24 +143,21 @@ export function cholesky(symmetric: Matrix): { decomposition: CholeskyDecomposit
   return { decomposition, pivot: Math.min(...decomposition.lowerTriangularMatrix.diag()) ** 2 };
 }
 
+function divide(row: Vector, by: number): void {
+  for (let m = 0; m < row.length; m++) row[m] /= by;
+}
+
 /** (L L')⁻¹ B, by substitution on whole rows of B, which is several times as fast as the library's, down its columns. */
-function choleskySolver(lower: Matrix): (b: Matrix) => Matrix {
-  const rowsOf = (m: Matrix) => Array.from({ length: m.rows }, (_, j) => Float64Array.from(m.getRow(j)));
+export function choleskySolver(lower: Matrix): (b: Matrix) => Matrix {
   const l = rowsOf(lower);
-  const subtract = (row: Vector, other: Vector, t: number) => {
-    if (t !== 0) for (let m = 0; m < row.length; m++) row[m] -= t * other[m];
-  };
-  const divide = (row: Vector, by: number) => {
-    for (let m = 0; m < row.length; m++) row[m] /= by;
-  };
   return (b) => {
     const x = rowsOf(b);
     for (let j = 0; j < l.length; j++) {
-      for (let k = 0; k < j; k++) subtract(x[j], x[k], l[j][k]);
+      for (let k = 0; k < j; k++) if (l[j][k] !== 0) addMultiple(x[j], x[k], -l[j][k]);
       divide(x[j], l[j][j]);
     }
     for (let j = l.length - 1; j >= 0; j--) {
-      for (let k = j + 1; k < l.length; k++) subtract(x[j], x[k], l[k][j]);
+      for (let k = j + 1; k < l.length; k++) if (l[k][j] !== 0) addMultiple(x[j], x[k], -l[k][j]);
       divide(x[j], l[j][j]);
     }
     return new Matrix(x);

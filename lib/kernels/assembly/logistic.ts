@@ -1,8 +1,9 @@
+import { crossProduct } from './cross';
 import { exp2x, log2x } from './elementary';
-import { crossTile, crossVector, multiply, sumLanes, TILE } from './products';
+import { crossVector, multiply, sumLanes, TILE } from './products';
 
 // Both passes take X (rows × cols), y and w (doubles), and optionally (or 0) an offset and 32-bit counts that multiply
-// w. `rows` is a multiple of 16, and the padding has w = 0. `scratch` holds 5 TILE doubles.
+// w. `rows` is a multiple of 16, and the padding has w = 0. `scratch` holds 2 TILE doubles, and then what `crossProduct` needs.
 
 function weightAt(w: usize, counts: usize, i: usize): v128 {
   const weight = v128.load(w + i);
@@ -81,7 +82,7 @@ export function logisticPass(
     }
     logLikelihood += sumLanes(sum);
     crossVector(x + at, stride, size, cols, scratch, score);
-    crossTile(x + at, stride, cols, x + at, stride, cols, size, variance, true, scratch + TILE * 16, information);
+    crossProduct(x + at, stride, cols, x + at, stride, cols, size, variance, true, scratch + TILE * 16, information);
   }
   return logLikelihood;
 }

@@ -151,121 +151,6 @@ export function crossVector(x: usize, stride: usize, rows: usize, cols: usize, r
   }
 }
 
-/**
- * out (colsA × colsB, by rows) += A' diag(w) B, for at most TILE rows. `w` may be 0. With `lower`, entries well above
- * the diagonal are skipped. `scratch` holds 2 TILE doubles.
- */
-export function crossTile(
-  a: usize,
-  strideA: usize,
-  colsA: usize,
-  b: usize,
-  strideB: usize,
-  colsB: usize,
-  rows: usize,
-  w: usize,
-  lower: bool,
-  scratch: usize,
-  out: usize,
-): void {
-  const bytes = rows * 8;
-  for (let j: usize = 0; j < colsA; j += 2) {
-    // Two weighted columns of A, interleaved. Past its last column a matrix repeats it, and those sums are not stored.
-    const a0 = a + j * strideA;
-    const a1 = a + min(j + 1, colsA - 1) * strideA;
-    for (let i: usize = 0; i < bytes; i += 16) {
-      const weight = w ? v128.load(w + i) : v128.load(ONES);
-      v128.store(scratch + i * 2, f64x2.mul(v128.load(a0 + i), weight));
-      v128.store(scratch + i * 2, f64x2.mul(v128.load(a1 + i), weight), 16);
-    }
-    const end = lower ? j + 1 : colsB;
-    for (let k: usize = 0; k < end; k += 4) {
-      const block = min<usize>(4, colsB - k);
-      const corner = out + (j * colsB + k) * 8;
-      const b0 = b + k * strideB;
-      const last = b0 + (block - 1) * strideB;
-      crossBlock(
-        scratch,
-        b0,
-        min(b0 + strideB, last),
-        min(b0 + 2 * strideB, last),
-        last,
-        block,
-        bytes,
-        corner,
-        j + 1 < colsA ? corner + colsB * 8 : 0,
-      );
-    }
-  }
-}
-
-/** Two interleaved columns against up to four. `second` is 0 where there is no second row to store. */
-function crossBlock(
-  pair: usize,
-  b0: usize,
-  b1: usize,
-  b2: usize,
-  b3: usize,
-  cols: usize,
-  bytes: usize,
-  first: usize,
-  second: usize,
-): void {
-  let s0 = f64x2.splat(0);
-  let s1 = f64x2.splat(0);
-  let s2 = f64x2.splat(0);
-  let s3 = f64x2.splat(0);
-  let t0 = f64x2.splat(0);
-  let t1 = f64x2.splat(0);
-  let t2 = f64x2.splat(0);
-  let t3 = f64x2.splat(0);
-  for (let i: usize = 0, at = pair; i < bytes; i += 16, at += 32) {
-    const u = v128.load(at);
-    const v = v128.load(at, 16);
-    const x0 = v128.load(b0 + i);
-    s0 = f64x2.add(s0, f64x2.mul(u, x0));
-    t0 = f64x2.add(t0, f64x2.mul(v, x0));
-    const x1 = v128.load(b1 + i);
-    s1 = f64x2.add(s1, f64x2.mul(u, x1));
-    t1 = f64x2.add(t1, f64x2.mul(v, x1));
-    const x2 = v128.load(b2 + i);
-    s2 = f64x2.add(s2, f64x2.mul(u, x2));
-    t2 = f64x2.add(t2, f64x2.mul(v, x2));
-    const x3 = v128.load(b3 + i);
-    s3 = f64x2.add(s3, f64x2.mul(u, x3));
-    t3 = f64x2.add(t3, f64x2.mul(v, x3));
-  }
-  inline.always(addRow(first, cols, s0, s1, s2, s3));
-  if (second) inline.always(addRow(second, cols, t0, t1, t2, t3));
-}
-
-function addRow(at: usize, cols: usize, s0: v128, s1: v128, s2: v128, s3: v128): void {
-  inline.always(addTo(at, s0));
-  if (cols > 1) inline.always(addTo(at + 8, s1));
-  if (cols > 2) inline.always(addTo(at + 16, s2));
-  if (cols > 3) inline.always(addTo(at + 24, s3));
-}
-
-/** `crossTile` over any number of rows. */
-export function crossProduct(
-  a: usize,
-  strideA: usize,
-  colsA: usize,
-  b: usize,
-  strideB: usize,
-  colsB: usize,
-  rows: usize,
-  w: usize,
-  lower: bool,
-  scratch: usize,
-  out: usize,
-): void {
-  for (let i: usize = 0; i < rows; i += TILE) {
-    const at = i * 8;
-    crossTile(a + at, strideA, colsA, b + at, strideB, colsB, min(TILE, rows - i), w ? w + at : 0, lower, scratch, out);
-  }
-}
-
 /** X ← X T in place, for an upper triangular T (cols × cols, by columns). */
 export function transformUpper(x: usize, stride: usize, rows: usize, cols: usize, t: usize): void {
   for (let i: usize = 0; i < rows; i += TILE) {
@@ -277,7 +162,50 @@ export function transformUpper(x: usize, stride: usize, rows: usize, cols: usize
 
 /** out = a b, element by element, over an even number of rows. */
 export function product(a: usize, b: usize, rows: usize, out: usize): void {
-  for (let i: usize = 0; i < rows * 8; i += 16) v128.store(out + i, f64x2.mul(v128.load(a + i), v128.load(b + i)));
+  const bytes = rows * 8;
+  let i: usize = 0;
+  for (; i + 64 <= bytes; i += 64) {
+    v128.store(out + i, f64x2.mul(v128.load(a + i), v128.load(b + i)));
+    v128.store(out + i, f64x2.mul(v128.load(a + i, 16), v128.load(b + i, 16)), 16);
+    v128.store(out + i, f64x2.mul(v128.load(a + i, 32), v128.load(b + i, 32)), 32);
+    v128.store(out + i, f64x2.mul(v128.load(a + i, 48), v128.load(b + i, 48)), 48);
+  }
+  for (; i < bytes; i += 16) v128.store(out + i, f64x2.mul(v128.load(a + i), v128.load(b + i)));
+}
+
+/** out = diag(r) X, over an even number of rows. */
+export function scaleRows(
+  x: usize,
+  stride: usize,
+  rows: usize,
+  cols: usize,
+  r: usize,
+  out: usize,
+  strideOut: usize,
+): void {
+  for (let j: usize = 0; j < cols; j++) product(x + j * stride, r, rows, out + j * strideOut);
+}
+
+/** out = (a₀ B, a₁ B, …), for the columns of A. */
+export function rowProducts(
+  a: usize,
+  strideA: usize,
+  colsA: usize,
+  b: usize,
+  strideB: usize,
+  colsB: usize,
+  rows: usize,
+  out: usize,
+  strideOut: usize,
+): void {
+  for (let j: usize = 0; j < colsA; j++)
+    scaleRows(b, strideB, rows, colsB, a + j * strideA, out + j * colsB * strideOut, strideOut);
+}
+
+/** out = (x₀x₀, x₁x₀, x₁x₁, x₂x₀, …), for the columns of X. */
+export function pairProducts(x: usize, stride: usize, cols: usize, rows: usize, out: usize, strideOut: usize): void {
+  for (let j: usize = 0; j < cols; j++, out += j * strideOut)
+    scaleRows(x, stride, rows, j + 1, x + j * stride, out, strideOut);
 }
 
 /** out = (sum, least, greatest) of any positive number of doubles. */
@@ -302,6 +230,12 @@ export function rescale(x: usize, rows: usize, centre: f64, factor: f64): void {
   const shift = f64x2.splat(centre);
   const scale = f64x2.splat(factor);
   let i: usize = 0;
+  for (; i + 64 <= rows * 8; i += 64) {
+    v128.store(x + i, f64x2.mul(f64x2.sub(v128.load(x + i), shift), scale));
+    v128.store(x + i, f64x2.mul(f64x2.sub(v128.load(x + i, 16), shift), scale), 16);
+    v128.store(x + i, f64x2.mul(f64x2.sub(v128.load(x + i, 32), shift), scale), 32);
+    v128.store(x + i, f64x2.mul(f64x2.sub(v128.load(x + i, 48), shift), scale), 48);
+  }
   for (; i + 16 <= rows * 8; i += 16) v128.store(x + i, f64x2.mul(f64x2.sub(v128.load(x + i), shift), scale));
   if (rows & 1) store<f64>(x + i, (load<f64>(x + i) - centre) * factor);
 }

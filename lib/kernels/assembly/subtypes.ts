@@ -1,4 +1,5 @@
 import { exp2x, expAll, log2x } from './elementary';
+import { clearLines } from './memory';
 import { multiply, sumLanes } from './products';
 
 // Kernels for models with a linear predictor for each subtype.
@@ -195,4 +196,49 @@ export function polytomousTile(
     logLikelihood = f64x2.add(logLikelihood, f64x2.mul(v128.load(w + i), logs));
   }
   return sumLanes(logLikelihood);
+}
+
+function isIncomplete(k: i32, starts: usize): bool {
+  return k >= 0 && load<u32>(starts + k * 4, 4) - load<u32>(starts + k * 4) > 1;
+}
+
+/**
+ * From a tile's p, laid out as above: the weights, ω and p − ω, with ω and its weight 0 but in cases of several
+ * subtypes. If there are none, it writes nothing and returns false.
+ */
+export function incompleteCases(
+  p: usize,
+  stride: usize,
+  rows: usize,
+  subtypes: usize,
+  w: usize,
+  pattern: usize,
+  starts: usize,
+  members: usize,
+  weights: usize,
+  posterior: usize,
+  excess: usize,
+): bool {
+  let row: usize = 0;
+  while (row < rows && !isIncomplete(load<i32>(pattern + row * 4), starts)) row++;
+  if (row === rows) return false;
+  clearLines(weights, rows / 8);
+  clearLines(posterior, (subtypes * stride) / 64);
+  for (let i: usize = 0; i < subtypes * stride; i += 16) v128.store(excess + i, v128.load(p + i));
+  for (let i = row * 8; i < rows * 8; i += 8) {
+    const k = load<i32>(pattern + (i >> 1));
+    if (!isIncomplete(k, starts)) continue;
+    store<f64>(weights + i, load<f64>(w + i));
+    const first = members + load<u32>(starts + k * 4) * 4;
+    const end = members + load<u32>(starts + k * 4, 4) * 4;
+    let sum: f64 = 0;
+    for (let at = first; at < end; at += 4) sum += load<f64>(p + load<u32>(at) * stride + i);
+    for (let at = first; at < end; at += 4) {
+      const cell = load<u32>(at) * stride + i;
+      const share = load<f64>(p + cell) / sum;
+      store<f64>(posterior + cell, share);
+      store<f64>(excess + cell, load<f64>(p + cell) - share);
+    }
+  }
+  return true;
 }

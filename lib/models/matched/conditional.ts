@@ -1,5 +1,6 @@
 import { zeros } from '../../kernels/arrays.ts';
 import { addCrossProduct, type Columns, column, rowRange, zeroColumns } from '../../kernels/columns.ts';
+import { clear } from '../../kernels/copy.ts';
 import { SetRecursion } from './set-recursion.ts';
 import { relativeOdds, sumWithinSets, type Tile } from './sets.ts';
 
@@ -108,7 +109,7 @@ export class ConditionalLikelihood {
     addCrossProduct(means, means, weights.fill(0, means.rows), sum);
     if (this.several.size === 0) return;
 
-    pairs.data.fill(0);
+    clear(pairs.data);
     for (const [s, cases] of this.several) {
       this.recurse(rows, s, cases);
       for (let j = 0; j < x.cols; j++) this.recursion.pairMoments(column(x, j), column(pairs, j));

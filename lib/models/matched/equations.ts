@@ -5,6 +5,7 @@ import { numericalInformation } from '../../inference/newton.ts';
 import type { ScoredEquations } from '../../inference/refit.ts';
 import { zeros } from '../../kernels/arrays.ts';
 import { addCrossVector, type Columns, column, fromLowerTriangle, zeroColumns } from '../../kernels/columns.ts';
+import { clear } from '../../kernels/copy.ts';
 import { concat, type Rows, times, type Vector } from '../../math/linear.ts';
 import { ConditionalLikelihood } from './conditional.ts';
 import { Mixture } from './mixture.ts';
@@ -184,7 +185,7 @@ function jointEquations(sample: Sample): TileEquations {
       for (let i = 0; i < tile.rows; i++) rows.eta[i] += logFactor[i];
       let objective = likelihood.pass({ ...rows, seen: everyone }, wanted);
       ofShift.fill(0);
-      ofPoints.data.fill(0);
+      clear(ofPoints.data);
       for (let s = 0, i = 0; s < cases.length; s++) {
         for (; i < starts[s + 1]; i++) {
           const point = working.observed[from + i];

@@ -10,6 +10,7 @@ import {
   rowRange,
   zeroColumns,
 } from '../../kernels/columns.ts';
+import { clear } from '../../kernels/copy.ts';
 import { type Rows, truncatedInverse, type Vector } from '../../math/linear.ts';
 import type { ScoreTerm, TileEquations } from './equations.ts';
 import { rowsOf, type Sample } from './sample.ts';
@@ -51,7 +52,7 @@ export function toInfluence(sample: Sample, equations: TileEquations, estimate: 
   const buffer = zeroColumns(sample.size, ofU + ofS);
   const [squares, products] = [zeros(ofS * ofS), zeros(ofS * ofU)];
   for (const tile of tiles) {
-    buffer.data.fill(0);
+    clear(buffer.data);
     const rows = rowRange(buffer, 0, tile.cases.length);
     write(tile, rows);
     const s = columnRange(rows, ofU, ofU + ofS);

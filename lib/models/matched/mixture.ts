@@ -9,6 +9,7 @@ import {
   rowRange,
   zeroColumns,
 } from '../../kernels/columns.ts';
+import { clear } from '../../kernels/copy.ts';
 import { type Rows, times, type Vector } from '../../math/linear.ts';
 import type { MatchedDesign } from './design.ts';
 import { supportProbabilities } from './multinomial.ts';
@@ -50,7 +51,7 @@ export class Mixture {
     const slopes = times(this.toVarying, beta);
     supportProbabilities(rowsOf(w, tile), alpha, probabilities);
     logFactor.fill(0);
-    meanShift.data.fill(0);
+    clear(meanShift.data);
     for (const [c, shift] of shifts.entries()) {
       const term = expInPlace(multiply(rowsOf(shift, tile), slopes, column(posterior, c)).subarray(0, n));
       const f = column(probabilities, c);

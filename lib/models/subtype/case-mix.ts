@@ -1,7 +1,7 @@
 import { sortByGroup } from '../../data/factor.ts';
 import { gather, gatherCodes, rowsWhere } from '../../data/table.ts';
 import { type Columns, column, TILE, zeroColumns } from '../../kernels/columns.ts';
-import { PolytomousTile } from '../../kernels/polytomous.ts';
+import { type PolytomousModel, type PolytomousRows, PolytomousTile } from '../../kernels/polytomous.ts';
 import { plus, total } from '../../math/linear.ts';
 import { polytomousModel, polytomousRows } from './likelihood.ts';
 import type { SubtypeSolution } from './solve.ts';
@@ -18,37 +18,56 @@ export interface CaseMix {
   residual: Columns;
 }
 
+/** The cases of a fit, each unit's together, and the model of their subtypes. It is plain data. */
+export interface FittedCases {
+  model: PolytomousModel;
+  rows: PolytomousRows;
+  order: Int32Array;
+}
+
 /**
  * Every model gives a case's subtype the probabilities p, whatever its comparison set. So what they assume about
- * subtypes can be checked on the cases alone, in the same way for every estimator. Each unit's cases come together.
+ * subtypes can be checked on the cases alone, in the same way for every estimator.
  */
-export function visitCaseMix({ rows, root }: SubtypeSolution, visit: (mix: CaseMix) => void): void {
+export function fittedCases({ rows, root }: SubtypeSolution): FittedCases {
   const { subtypes } = rows.coordinates;
   const model = polytomousModel(rows, root.estimate);
   // What the subtypes share cancels from p. Without it the odds cannot overflow together.
   const beta = model.beta.map((values) => plus(values, new Float64Array(subtypes).fill(total(values) / subtypes), -1));
-  const tile = new PolytomousTile({ ...model, beta, controlOdds: 0 });
-  const posterior = zeroColumns(TILE, subtypes);
-  const [p, residual, omega] = [tile.p, tile.residual, posterior].map((x) =>
-    Array.from(beta[0], (_, y) => column(x, y)),
-  );
-
   const inOrder = rowsWhere(rows.u.rows, (i) => rows.pattern[i] >= 0);
   const order = rows.units ? sortByGroup(rows.units.codes, rows.units.count, inOrder).order : inOrder;
-  const all = polytomousRows(rows);
-  const buffers = all.u.map(() => new Float64Array(TILE));
-  for (let from = 0; from < order.length; from += TILE) {
-    const cases = order.subarray(from, from + TILE);
-    const u = all.u.map((values, j) => gather(values, cases, buffers[j]));
-    tile.load({ u, weights: gather(all.weights, cases), pattern: gatherCodes(all.pattern, cases) }, 0, true);
-    const { weights } = tile;
-    for (let y = 0; y < subtypes; y++) {
-      const [own, predicted, excess] = [omega[y], p[y], residual[y]];
-      for (let i = 0; i < cases.length; i++) own[i] = predicted[i] + excess[i] / weights[i];
-      excess.fill(0, cases.length);
+  return { model: { ...model, beta, controlOdds: 0 }, rows: polytomousRows(rows), order };
+}
+
+/** ω = p + w (ω − p) / w. */
+function findPosterior(omega: Float64Array, p: Float64Array, residual: Float64Array, weights: Float64Array): void {
+  for (let i = 0; i < weights.length; i++) omega[i] = p[i] + residual[i] / weights[i];
+}
+
+/** A function that visits some of the cases, by their places in `order`, a tile at a time. */
+export function caseMixVisitor({ model, rows, order }: FittedCases) {
+  const subtypes = model.beta[0].length;
+  const tile = new PolytomousTile(model);
+  const posterior = zeroColumns(TILE, subtypes);
+  const [p, residual, omega] = [tile.p, tile.residual, posterior].map((x) =>
+    Array.from({ length: subtypes }, (_, y) => column(x, y)),
+  );
+  const buffers = rows.u.map(() => new Float64Array(TILE));
+  return (visit: (mix: CaseMix) => void, first = 0, end = order.length): void => {
+    for (let from = first; from < end; from += TILE) {
+      const cases = order.subarray(from, Math.min(from + TILE, end));
+      const u = rows.u.map((values, j) => gather(values, cases, buffers[j]));
+      const weights = gather(rows.weights, cases);
+      tile.load({ u, weights, pattern: gatherCodes(rows.pattern, cases) }, 0, true);
+      for (let y = 0; y < subtypes; y++) findPosterior(omega[y], p[y], residual[y], weights);
+      if (cases.length < TILE) for (const own of residual) own.fill(0, cases.length);
+      visit({ cases, u: tile.u, weights: tile.weights, predicted: tile.p, posterior, residual: tile.residual });
     }
-    visit({ cases, u: tile.u, weights, predicted: tile.p, posterior, residual: tile.residual });
-  }
+  };
+}
+
+export function visitCaseMix(solution: SubtypeSolution, visit: (mix: CaseMix) => void): void {
+  caseMixVisitor(fittedCases(solution))(visit);
 }
 
 /**

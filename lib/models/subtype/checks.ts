@@ -1,4 +1,5 @@
 import type { Ledger } from '../../data/ledger.ts';
+import type { Passes } from '../../engine/pass.ts';
 import { plural, quote, quoteAll } from '../../errors.ts';
 import type { Test } from '../../inference/wald.ts';
 import { aside } from '../../kernels/arrays.ts';
@@ -6,7 +7,7 @@ import { testBaseline } from './baseline-test.ts';
 import { designEffect } from './case-mix.ts';
 import { isLikelihood } from './coordinates.ts';
 import { mixDrifts } from './drift-test.ts';
-import { testEffects } from './effects-test.ts';
+import { type EffectsTest, testEffects } from './effects-test.ts';
 import { anyIncomplete, type Grid, subtypeLabel } from './grid.ts';
 import { baselineFormula, coefficientsOf, type Effect, outsideBaseline } from './second-stage.ts';
 import type { SubtypeProblem, SubtypeSolution } from './solve.ts';
@@ -16,10 +17,19 @@ import type { Spec } from './spec.ts';
 const MISFIT = 0.01;
 
 /** Warns of what the cases say against the model, and returns the baseline's test if it has one. */
-export function checkFit(problem: SubtypeProblem, solution: SubtypeSolution, ledger: Ledger): Test | undefined {
+export function checkFit(
+  problem: SubtypeProblem,
+  solution: SubtypeSolution,
+  passes: Passes,
+  ledger: Ledger,
+): Test | undefined {
   const inflation = aside(() => designEffect(solution));
   const test = checkBaseline(problem, solution, inflation, ledger);
-  checkEffects(problem, solution, inflation, ledger);
+  warnOfEffects(
+    problem,
+    aside(() => testEffects(problem, solution, passes, inflation)),
+    ledger,
+  );
   return test;
 }
 
@@ -68,8 +78,7 @@ function checkBaseline(
 }
 
 /** Warns of each covariate whose effect varies between subtypes in a way that its formula does not allow. */
-function checkEffects(problem: SubtypeProblem, solution: SubtypeSolution, inflation: number, ledger: Ledger): void {
-  const tests = aside(() => testEffects(problem, solution, inflation));
+function warnOfEffects(problem: SubtypeProblem, tests: EffectsTest[], ledger: Ledger): void {
   for (const pairs of [false, true]) {
     const failed = tests.filter((test) => test.pairs === pairs && test.pValue * tests.length < MISFIT);
     if (failed.length === 0) continue;

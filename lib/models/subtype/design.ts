@@ -67,14 +67,20 @@ function usableRows(study: Study, all: Table): Table {
   return kind === 'matched' ? keepSetsWithCase(formula, table, eventsOf(study, table), ledger) : table;
 }
 
+/** 0 for a control, 1 for a complete case, and 2 for an incomplete one. */
+function groupsOf(event: Float64Array, complete: Uint8Array): Int32Array {
+  const groups = new Int32Array(event.length);
+  for (let i = 0; i < groups.length; i++) groups[i] = event[i] * (2 - complete[i]);
+  return groups;
+}
+
 /** The rows in the order that the passes want: by exit, or by set, or else controls, complete cases, incomplete cases. */
 function sortRows(study: Study, table: Table): { table: Table; event: Float64Array; riskSets?: RiskSets } {
   const { spec, kind, formula, ledger } = study;
   const event = eventsOf(study, table);
   const inOrder = (order: Int32Array) => ({ table: takeRows(table, order), event: gather(event, order) });
   if (kind === 'case-control' || kind === 'case-only') {
-    const group = Int32Array.from(completeFlags(table, spec.traits)).map((complete, i) => event[i] * (2 - complete));
-    return inOrder(sortByGroup(group, 3).order);
+    return inOrder(sortByGroup(groupsOf(event, completeFlags(table, spec.traits)), 3).order);
   }
   const { order, riskSets } = sortByExit(
     kind === 'matched'
@@ -131,6 +137,12 @@ function informativeOutcome(kind: StudyKind, event: Float64Array, { patterns, pa
   return event.map((_, i) => (untyped[patternOfCase[i]] ? Number.NaN : 1));
 }
 
+function patternsOfRows(rows: number, caseRows: Int32Array, { patternOfCase }: Grid): Int32Array {
+  const pattern = intZeros(rows).fill(-1);
+  for (let k = 0; k < caseRows.length; k++) pattern[caseRows[k]] = patternOfCase[k];
+  return pattern;
+}
+
 const COMPARISONS = {
   'case-control': 'controls',
   matched: 'matched-set',
@@ -174,8 +186,7 @@ export function subtypeDesign(spec: Spec, inputs: Inputs) {
   const effects = readEffects(spec, coding, grid);
   warnIfSparse(ledger, caseRows.length - untyped, 'case', effects.length);
   const { summary: weights, ...sampling } = readSampling(study, table, event, effects.length);
-  const pattern = intZeros(table.rows).fill(-1);
-  for (let k = 0; k < caseRows.length; k++) pattern[caseRows[k]] = grid.patternOfCase[k];
+  const pattern = patternsOfRows(table.rows, caseRows, grid);
   const controls = table.rows - caseRows.length;
   const data: SubtypeData = { u, reach, pattern, riskSets, controls, matched: kind === 'matched', ...sampling };
   data.smallStrata = smallStrataOf(data);

@@ -3,7 +3,7 @@ import { total } from '../../math/linear.ts';
 import type { RiskSets } from '../cox/risk-sets.ts';
 import { visitCaseMix } from './case-mix.ts';
 import { testableContrasts } from './effects-test.ts';
-import { MixScores } from './mix-scores.ts';
+import { mixBasis, mixPValue, mixSummer } from './mix-scores.ts';
 import type { SubtypeProblem, SubtypeSolution } from './solve.ts';
 
 /** Each stratum's event times are cut into this many periods. */
@@ -50,8 +50,9 @@ export function mixDrifts(
   if (!(df > 0 && variance > 0 && chiSquareTail(between / variance, df) < level)) return false;
 
   const [, ...levels] = testableContrasts(grid, 1);
-  const scores = new MixScores(solution.active, [], levels, 1);
-  if (scores.df === 0) return false;
+  const basis = mixBasis(solution.active, [], levels);
+  if (basis.df === 0) return false;
+  const scores = mixSummer(basis, 1);
   visitCaseMix(solution, (mix) => {
     // A case's own traits are left out of its share, since whether one is missing may depend on another.
     for (const [i, row] of mix.cases.entries()) {
@@ -60,5 +61,5 @@ export function mixDrifts(
     }
     scores.add(mix);
   });
-  return scores.pValue(0, designEffect) < level;
+  return mixPValue(basis, scores.take(), 0, designEffect) < level;
 }

@@ -1,4 +1,4 @@
-import { asFactor, onLevels, usedLevels } from '../../data/factor.ts';
+import { asFactor, levelPatterns, onLevels, usedLevels } from '../../data/factor.ts';
 import type { Ledger } from '../../data/ledger.ts';
 import { type FactorColumn, gatherCodes, missingCount, type Table } from '../../data/table.ts';
 import { InputError, plural, quote, quoteAll } from '../../errors.ts';
@@ -90,19 +90,12 @@ export function readGrid(table: Table, names: readonly string[], caseRows: Int32
     });
   });
 
-  const keys = new Float64Array(caseRows.length);
-  for (const { codes, levels } of columns.toReversed())
-    for (let i = 0; i < keys.length; i++) keys[i] = keys[i] * (levels.length + 1) + codes[i] + 1;
-  const patternOfCase = asFactor({ kind: 'number', values: keys }).codes;
-  const patterns: Pattern[] = [];
-  for (let i = 0; i < keys.length; i++) {
-    if (!patterns[patternOfCase[i]]) {
-      const levels = columns.map(({ codes }) => codes[i]);
-      patterns[patternOfCase[i]] = { levels, cases: 0, members: matching(levels) };
-    }
-    patterns[patternOfCase[i]].cases++;
-  }
-  return { traits, subtypes, patterns, patternOfCase };
+  const found = levelPatterns(caseRows.length, columns.toReversed());
+  const patterns = found.patterns.map(({ row, size }): Pattern => {
+    const levels = columns.map(({ codes }) => codes[row]);
+    return { levels, cases: size, members: matching(levels) };
+  });
+  return { traits, subtypes, patterns, patternOfCase: found.codes };
 }
 
 export function subtypeLabel({ traits, subtypes }: Pick<Grid, 'traits' | 'subtypes'>, subtype: number): string {

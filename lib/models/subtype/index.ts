@@ -7,7 +7,7 @@ import { findRoot } from '../../inference/newton.ts';
 import { refitByNewton } from '../../inference/refit.ts';
 import { breadOf, modelVarianceOf } from '../../inference/sandwich.ts';
 import { copyOf } from '../../kernels/arrays.ts';
-import { times, type Vector } from '../../math/linear.ts';
+import { product, times, type Vector } from '../../math/linear.ts';
 import { factorsOf } from '../common/design.ts';
 import { named } from '../common/schema.ts';
 import type { Model } from '../model.ts';
@@ -83,13 +83,13 @@ export const subtypeModel: Model<Spec, State, SubtypeNotes> = {
         const problem = problemWith(baseline);
         return { problem, solution: solveSubtypes(problem, method, passes) };
       });
-      const test = checkFit(problem, solution, ledger);
+      const test = checkFit(problem, solution, passes, ledger);
       const { stage, basis } = problem;
       const { rows, root, active } = solution;
       const { transform, baseline } = rows.coordinates;
       const warmStart = warmStartAt(root);
       const natural = times(transform, root.estimate);
-      const bread = new Matrix(breadOf(transform, warmStart)).mmul(new Matrix(toEquations(rows))).to2DArray();
+      const bread = product(new Matrix(breadOf(transform, warmStart)), new Matrix(toEquations(rows))).to2DArray();
       const modelVariance = modelVarianceOf(transform, warmStart, isLikelihood(method) && spec.weights === undefined);
       const complete = completeCases(grid);
       const levelsOf = (index: number) =>

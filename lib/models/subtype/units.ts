@@ -1,6 +1,7 @@
 import { rowMap, type Table } from '../../data/table.ts';
 import { INFLUENCE_ROWS, type Influence } from '../../inference/sandwich.ts';
 import { column, rowRange, zeroColumns } from '../../kernels/columns.ts';
+import { clear } from '../../kernels/copy.ts';
 import type { Random } from '../../math/random.ts';
 import { ENOUGH_STRATA } from '../cox/small-strata.ts';
 import type { SubtypeData } from './rows.ts';
@@ -31,7 +32,7 @@ export function unitInfluence(data: SubtypeData, width: number, ofRows: Influenc
   const [buffer, counts] = [zeroColumns(INFLUENCE_ROWS, width), new Float64Array(INFLUENCE_ROWS)];
   for (let from = 0; from < u.rows; from += INFLUENCE_ROWS) {
     const psi = rowRange(buffer, 0, Math.min(INFLUENCE_ROWS, u.rows - from));
-    buffer.data.fill(0);
+    clear(buffer.data);
     ofRows(from, from + psi.rows, psi, counts);
     for (const [j, sum] of sums.entries()) {
       const values = column(psi, j);
