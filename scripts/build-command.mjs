@@ -1,9 +1,9 @@
-import { execFileSync } from 'node:child_process';
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { bundleOptions } from './bundle.mjs';
+import { warmUp } from './warm-up.mjs';
 
-/** Bundles the command into one script whose modules start lazily, then runs it once to save its bytecode. */
+/** Bundles the command into one script whose modules start lazily, then runs it to save its bytecode. */
 export async function buildCommand() {
   /** @type {import('esbuild').BuildOptions} */
   const options = { ...bundleOptions, format: 'cjs', banner: undefined, supported: { 'dynamic-import': false } };
@@ -29,15 +29,5 @@ export async function buildCommand() {
     (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
   writeFileSync('dist/command.cjs', escaped);
-  const { bootstrap: _, ...job } = JSON.parse(readFileSync('examples/wilms/job.json', 'utf8'));
-  writeFileSync('.cache/warm-up.json', JSON.stringify(job));
-  const warmUp = [
-    'dist/cli.cjs',
-    'fit',
-    '.cache/warm-up.json',
-    'examples/wilms/wilms.parquet',
-    '--out',
-    '.cache/warm-up',
-  ];
-  execFileSync(process.execPath, warmUp, { env: { ...process.env, LACUNA_SAVE_BYTECODE: '1' }, stdio: 'pipe' });
+  warmUp();
 }

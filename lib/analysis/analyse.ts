@@ -48,7 +48,7 @@ export function analyse(
   execution: Execution = {},
 ): Promise<Merged> {
   return withWorkspace(given, execution, async (request, engine) => {
-    if (request.job.bootstrap || bytesOf(request) > WORTH_THREADS) engine.start();
+    if (wantsThreads(request)) engine.start();
     const findOrigin = async () => (typeof origin === 'function' ? origin(engine) : origin);
     const early = engine.started ? findOrigin() : undefined;
     // If the analysis fails, nothing else waits for the hash.
@@ -74,6 +74,8 @@ export function analyse(
   });
 }
 
-function bytesOf({ data = [], genotypes = [] }: Request): number {
-  return [...('rows' in data ? [] : data), ...genotypes].reduce((sum, { size }) => sum + size, 0);
+/** Whether threads are worth starting before the data is opened. */
+export function wantsThreads({ job, data = [], genotypes = [] }: Request): boolean {
+  const files = [...('rows' in data ? [] : data), ...genotypes];
+  return job.bootstrap !== undefined || files.reduce((sum, { size }) => sum + size, 0) > WORTH_THREADS;
 }

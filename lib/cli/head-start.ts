@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { dirname, resolve } from 'node:path';
-import { startThreadAhead, WORTH_THREADS } from '../engine/threads.ts';
+import { startThreadsAhead, WORTH_THREADS } from '../engine/threads.ts';
 
 const MOST_JOB_BYTES = 2 ** 20;
 
@@ -9,19 +9,19 @@ function looksLarge(jobPath: string, dataPath?: string): boolean {
   // Reading a pipe would use it up.
   const stats = statSync(jobPath);
   if (!stats.isFile() || stats.size > MOST_JOB_BYTES) return false;
-  const { data, bootstrap, scan } = JSON.parse(readFileSync(jobPath, 'utf8'));
-  return Boolean(bootstrap ?? scan) || statSync(dataPath ?? resolve(dirname(jobPath), data)).size > WORTH_THREADS;
+  const { data, bootstrap } = JSON.parse(readFileSync(jobPath, 'utf8'));
+  return Boolean(bootstrap) || statSync(dataPath ?? resolve(dirname(jobPath), data)).size > WORTH_THREADS;
 }
 
 /**
- * A second thread takes as long to load as the command does, so for a large `fit` both start at once. This is a guess
+ * A thread takes as long to load as the command does, so for a large `fit` they start together. This is a guess
  * from the arguments, before anything is checked, and a wrong one changes only the time.
  */
 export function giveHeadStart([command, job, data, ...rest]: string[]): void {
   const limited = [data, ...rest].some((word) => /^--(threads|memory)/.test(word));
-  if (command !== 'fit' || limited || availableParallelism() < 2) return;
+  if (command !== 'fit' || limited) return;
   try {
-    if (looksLarge(job, data?.startsWith('-') ? undefined : data)) startThreadAhead();
+    if (looksLarge(job, data?.startsWith('-') ? undefined : data)) startThreadsAhead(availableParallelism() - 1);
   } catch {
     // The command itself says what is wrong with the job.
   }

@@ -13,7 +13,7 @@ export interface Thread {
   death?: Error;
 }
 
-let waiting: Thread | undefined;
+const waiting: Thread[] = [];
 
 function spawn(): Thread {
   const thread: Thread = { worker: new Worker(workerFile(), { execArgv: [], resourceLimits: LIMITS }) };
@@ -23,16 +23,15 @@ function spawn(): Thread {
   return thread;
 }
 
-/** Starts a thread before any engine asks, so that it loads the code while this one does. It keeps no process alive. */
-export function startThreadAhead(): void {
-  waiting ??= spawn();
-  waiting.worker.unref();
+/** Starts threads before any engine asks, so that they load the code while this one does. They keep no process alive. */
+export function startThreadsAhead(count: number): void {
+  while (waiting.length < count) waiting.push(spawn());
+  for (const { worker } of waiting) worker.unref();
 }
 
 /** A thread that waits for its `WorkerSetup`. */
 export function takeThread(): Thread {
-  const thread = waiting ?? spawn();
-  waiting = undefined;
+  const thread = waiting.shift() ?? spawn();
   thread.worker.ref();
   return thread;
 }

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { analyse, type Execution } from '../../analysis/analyse.ts';
+import { analyse, type Execution, wantsThreads } from '../../analysis/analyse.ts';
 import type { Merged } from '../../analysis/merge.ts';
 import { EstimationError, LacunaError, quote, quoteAll } from '../../errors.ts';
 import { scansOf } from '../../job/site-scan.ts';
@@ -10,6 +10,7 @@ import { ERROR, failureOf, RESULT, resultFiles } from '../../report/files.ts';
 import { jsonBytes, jsonText } from '../../report/json.ts';
 import { scanText } from '../../report/scan-text.ts';
 import { resultText, warningsText } from '../../report/terminal.ts';
+import { delayOptimising } from '../compiler.ts';
 import { localInput } from '../local-input.ts';
 import { say } from '../messages.ts';
 import { filesOf, isVacant, prepareFolder, writeRunFiles } from '../output-folder.ts';
@@ -98,6 +99,8 @@ export async function fit(
     const scans = job.scan || scansOf(job).length > 0;
     if (out !== undefined && scans) scan = new ScanFolder(out, input.jobBytes, [...data, ...genotypes]);
     if (scans && !scan) say('Without --out only the lead hits are shown, and the scan is not saved.');
+    // Where there are threads, they do this once they have loaded.
+    if (!wantsThreads(input.request)) delayOptimising();
     merged = await analyse(input.request, input.origin, {
       ...{ ...options, onProgress },
       scan: { sink: scan?.sink, kept: scan?.kept, onProgress: onScanProgress },
