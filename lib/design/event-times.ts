@@ -1,10 +1,11 @@
 import { sortByGroup } from '../data/factor.ts';
 import { gather, rowMap, rowsWhere, type Table } from '../data/table.ts';
+import { sharedCopy, sharedDoubles } from '../engine/codec.ts';
+import { discard } from '../engine/discard.ts';
 import { numbers } from '../formula/evaluate.ts';
 import type { Expression } from '../formula/syntax.ts';
-import { concat } from '../math/linear.ts';
 import type { FollowUp } from './follow-up.ts';
-import { distinctSorted, type LocalGroups, lastAtMost, localGroups, ranksAmong } from './groups.ts';
+import { distinctSorted, type LocalGroups, lastAtMost, localGroups, ranksAmong, unite } from './groups.ts';
 import { groupValues } from './survey.ts';
 
 /** Each stratum has an opening slot, and then a slot for each of its event times in order. */
@@ -16,25 +17,28 @@ export interface Slots {
   tied: Uint8Array;
 }
 
-/** Visits each stratum's times, sorted. */
-function byStratum(
-  strata: Int32Array,
-  count: number,
-  times: Float64Array,
-  visit: (own: Float64Array, stratum: number) => void,
-): void {
-  const { order, starts } = sortByGroup(strata, count);
-  const sorted = gather(times, order);
-  for (let s = 0; s < count; s++) visit(sorted.subarray(starts[s], starts[s + 1]).sort(), s);
+/** Stratum s has the times from `starts[s]` up to `starts[s + 1]`. */
+interface GroupedTimes {
+  starts: Int32Array;
+  times: Float64Array;
 }
 
-/** From each event's stratum and time. */
-export function slotsOf(strata: Int32Array, count: number, eventTimes: Float64Array, slack: number): Slots {
-  const times = new Float64Array(eventTimes.length + count);
+function groupTimes(strata: Int32Array, count: number, times: Float64Array): GroupedTimes {
+  const { order, starts } = sortByGroup(strata, count);
+  return { starts, times: gather(times, order) };
+}
+
+/** Sorts each stratum's times, and visits them. */
+function forEachStratum({ starts, times }: GroupedTimes, visit: (own: Float64Array, stratum: number) => void): void {
+  for (let s = 0; s + 1 < starts.length; s++) visit(times.subarray(starts[s], starts[s + 1]).sort(), s);
+}
+
+function slotsOfGroups(events: GroupedTimes, slack: number): Slots {
+  const opening = new Int32Array(events.starts.length);
+  const times = sharedDoubles(events.times.length + opening.length - 1);
   const tied = new Uint8Array(times.length);
-  const opening = new Int32Array(count + 1);
   let slot = 0;
-  byStratum(strata, count, eventTimes, (own, stratum) => {
+  forEachStratum(events, (own, stratum) => {
     times[slot++] = Number.NEGATIVE_INFINITY;
     for (let k = 0; k < own.length; k++) {
       if (own[k] > times[slot - 1] + slack) times[slot++] = own[k];
@@ -42,7 +46,13 @@ export function slotsOf(strata: Int32Array, count: number, eventTimes: Float64Ar
     }
     opening[stratum + 1] = slot;
   });
-  return { opening, times: times.slice(0, slot), tied: tied.slice(0, slot) };
+  discard(events.times);
+  return { opening, times: times.subarray(0, slot), tied: sharedCopy(tied.subarray(0, slot)) };
+}
+
+/** From each event's stratum and time. */
+export function slotsOf(strata: Int32Array, count: number, eventTimes: Float64Array, slack: number): Slots {
+  return slotsOfGroups(groupTimes(strata, count, eventTimes), slack);
 }
 
 /** A row is at risk in the slots after `from`, up to and including `to`. An event happens in its row's `to`. */
@@ -73,9 +83,11 @@ export function stratumNumbers(table: Table, strata: Stratification): Float64Arr
   return combined;
 }
 
-/** Events' strata and times. Of those that are alike two are enough, since they only show a tie. */
+/** Events' times, in order within each stratum. Of those that are alike two are enough, since they only show a tie. */
 export interface EventList {
+  /** The k-th of these strata has the times from `starts[k]` up to `starts[k + 1]`. */
   strata: Float64Array;
+  starts: Int32Array;
   times: Float64Array;
 }
 
@@ -83,16 +95,34 @@ export function listEvents(table: Table, event: Float64Array, { exit }: FollowUp
   const events = rowsWhere(table.rows, (i) => event[i] === 1);
   const ofEvents = gather(stratumNumbers(table, strata), events);
   const present = distinctSorted(ofEvents.slice());
-  const list = { strata: new Float64Array(events.length), times: new Float64Array(events.length) };
+  const [starts, times] = [new Int32Array(present.length + 1), new Float64Array(events.length)];
   let size = 0;
-  byStratum(ranksAmong(present, ofEvents), present.length, gather(numbers(exit, table), events), (own, s) => {
-    for (let k = 0; k < own.length; k++) {
-      if (k > 1 && own[k] === own[k - 2]) continue;
-      list.strata[size] = present[s];
-      list.times[size++] = own[k];
-    }
+  const grouped = groupTimes(ranksAmong(present, ofEvents), present.length, gather(numbers(exit, table), events));
+  forEachStratum(grouped, (own, s) => {
+    for (let k = 0; k < own.length; k++) if (k < 2 || own[k] !== own[k - 2]) times[size++] = own[k];
+    starts[s + 1] = size;
   });
-  return { strata: list.strata.slice(0, size), times: list.times.slice(0, size) };
+  return { strata: present, starts, times: times.slice(0, size) };
+}
+
+/** The blocks' lists as one, with a last stratum that has no events. */
+function joinLists(lists: EventList[], withEvents: Float64Array): GroupedTimes {
+  const ranks = lists.map(({ strata }) => ranksAmong(withEvents, strata));
+  const forEachRun = (visit: (stratum: number, times: Float64Array) => void) => {
+    for (const [b, { starts, times }] of lists.entries())
+      for (const [k, stratum] of ranks[b].entries()) visit(stratum, times.subarray(starts[k], starts[k + 1]));
+  };
+  const starts = new Int32Array(withEvents.length + 2);
+  forEachRun((stratum, { length }) => {
+    starts[stratum + 1] += length;
+  });
+  for (let s = 1; s < starts.length; s++) starts[s] += starts[s - 1];
+  const [times, next] = [new Float64Array(starts[starts.length - 1]), starts.slice()];
+  forEachRun((stratum, run) => {
+    times.set(run, next[stratum]);
+    next[stratum] += run.length;
+  });
+  return { starts, times };
 }
 
 /** The part of a recipe that places any row among the event times. */
@@ -105,15 +135,8 @@ export interface EventTimes {
 }
 
 export function eventTimesOf(lists: EventList[], followUp: FollowUp, strata: Stratification): EventTimes {
-  const ofEvents = concat(lists.map((list) => list.strata));
-  const withEvents = distinctSorted(ofEvents.slice());
-  const times = concat(lists.map((list) => list.times));
-  return {
-    followUp,
-    strata,
-    withEvents,
-    slots: slotsOf(ranksAmong(withEvents, ofEvents), withEvents.length + 1, times, followUp.slack),
-  };
+  const withEvents = unite(lists.map((list) => list.strata));
+  return { followUp, strata, withEvents, slots: slotsOfGroups(joinLists(lists, withEvents), followUp.slack) };
 }
 
 /** A block's rows among the slots: `from` and `to` are places in `slots`. Without `from`, all are at risk from the start. */

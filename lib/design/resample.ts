@@ -91,9 +91,8 @@ export function countsOf(block: DesignBlock, draw: Draw, { blocks, clusters }: P
   return counts;
 }
 
-/** What this thread's cache holds: the counts of rows, by their replicate and block. */
-const cached = new Map<string, Uint8Array>();
-let cachedBytes = 0;
+/** What a thread's cache holds: the counts of rows, by their replicate and block. */
+const contents = new WeakMap<Uint8Array, { cached: Map<string, Uint8Array>; bytes: number }>();
 
 /** `countsOf` for several replicates. A refit takes several passes, so rows' counts are kept from one to the next. */
 export function countsOfAll(block: DesignBlock, draws: Draw[], population: Population): Counts[] {
@@ -101,16 +100,19 @@ export function countsOfAll(block: DesignBlock, draws: Draw[], population: Popul
   const size = padded(block.rows);
   if (heap !== workingHeap() || block.cluster || block.frequency || draws.length * size > cache.length)
     return draws.map((draw) => countsOf(block, draw, population));
+  const held = contents.get(cache) ?? { cached: new Map(), bytes: 0 };
+  contents.set(cache, held);
+  const { cached } = held;
   const names = draws.map(({ labels }) => `${block.first} ${block.rows} ${population.blocks === 1} ${labels.join()}`);
-  if (cachedBytes + size * names.filter((name) => !cached.has(name)).length > cache.length) {
+  if (held.bytes + size * names.filter((name) => !cached.has(name)).length > cache.length) {
     cached.clear();
-    cachedBytes = 0;
+    held.bytes = 0;
   }
   return draws.map((draw, r) => {
     let counts = cached.get(names[r]);
     if (!counts) {
-      counts = drawRows(block, draw, population, cache.subarray(cachedBytes, cachedBytes + block.rows));
-      cachedBytes += size;
+      counts = drawRows(block, draw, population, cache.subarray(held.bytes, held.bytes + block.rows));
+      held.bytes += size;
       cached.set(names[r], counts);
     }
     return counts;

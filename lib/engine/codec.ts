@@ -79,6 +79,12 @@ export function forThread<T>(value: T): T {
   return views.length > 0 ? copyPlain(value, new Map(views.map((view) => [view, view.slice()]))) : value;
 }
 
+/** The private buffers in a value that are cheaper to hand to another thread than to copy. */
+export function largeBuffers(value: unknown): ArrayBuffer[] {
+  const large = arraysIn(value).filter((array) => !isShared(array) && array.byteLength >= 2 ** 20);
+  return [...new Set(large.map(({ buffer }) => buffer as ArrayBuffer))];
+}
+
 export const bytesOf = (array: ArrayBufferView): Uint8Array =>
   new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
 

@@ -1,9 +1,10 @@
 import { availableParallelism } from 'node:os';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import { Heap } from '../kernels/heap.ts';
+import { Heap, releaseOwnHeap } from '../kernels/heap.ts';
 import { forThread } from './codec.ts';
 import {
+  addTo,
   type Engine,
   type Errand,
   type Pass,
@@ -144,19 +145,24 @@ export class LocalEngine implements Engine {
     return this.shelf.keep(block);
   }
 
-  sum<Block, Args, Sums>(pass: Pass<Block, Args, Sums>, blocks: readonly Stored<Block>[], args: Args): Sums {
+  sum<Block, Args, Sums>(
+    pass: Pass<Block, Args, Sums>,
+    blocks: readonly Stored<Block>[],
+    args: Args,
+    zero?: Sums,
+  ): Sums {
     const spans = spansOf(blocks);
     const run = (index: number) => sumSpan(pass, spans[index], args, this.shelf);
-    if (spans.length === 1) return run(0);
+    if (spans.length === 1) return addTo(pass, zero, run(0));
     const round = this.order('pass', pass.name, spans, args);
-    let total: Sums | undefined;
+    let total = zero;
     try {
       while (!round.done) {
         const sent = Atomics.load(round.control, SENT);
         const reply = round.take();
         if (reply) {
           const sums = reply.failed ? run(reply.index) : (reply.output as Sums);
-          total = reply.index === 0 ? sums : pass.add(total as Sums, sums);
+          total = addTo(pass, total, sums);
           continue;
         }
         const index = round.claim();
@@ -237,6 +243,7 @@ export class LocalEngine implements Engine {
     await Promise.all(ending);
     this.shelf.close();
     this.heap.release();
+    releaseOwnHeap();
   }
 
   private source(index: number): ByteSource {

@@ -52,8 +52,13 @@ export interface Errand<Item, Output> {
 
 /** Blocks, items, arguments and answers are all plain data. */
 export interface Passes {
-  /** There must be a block. */
-  sum<Block, Args, Sums>(pass: Pass<Block, Args, Sums>, blocks: readonly Stored<Block>[], args: Args): Sums;
+  /** There must be a block. Sums too large to make afresh each time are added to `zero`. */
+  sum<Block, Args, Sums>(
+    pass: Pass<Block, Args, Sums>,
+    blocks: readonly Stored<Block>[],
+    args: Args,
+    zero?: Sums,
+  ): Sums;
 }
 
 export interface Engine extends Passes, Keeper {
@@ -142,16 +147,19 @@ export function sumSpan<Block, Args, Sums>(
   return total;
 }
 
+/** Adds a part to the total, unless it is the first. */
+export function addTo<Sums>({ add }: Pick<Pass<never, never, Sums>, 'add'>, total: Sums | undefined, part: Sums): Sums {
+  return total === undefined ? part : add(total, part);
+}
+
 /** Passes on this thread alone. */
 export function serialPasses(shelf: Shelf): Passes {
   return {
-    sum(pass, blocks, args) {
-      const [first, ...rest] = spansOf(blocks);
-      return rest.reduce(
-        (total, span) => pass.add(total, sumSpan(pass, span, args, shelf)),
-        sumSpan(pass, first, args, shelf),
-      );
-    },
+    sum: (pass, blocks, args, zero) =>
+      spansOf(blocks).reduce(
+        (total, span) => addTo(pass, total, sumSpan(pass, span, args, shelf)),
+        zero,
+      ) as NonNullable<typeof zero>,
   };
 }
 

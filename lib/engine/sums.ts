@@ -1,3 +1,6 @@
+import { zeros } from '../kernels/arrays.ts';
+import { discard } from './discard.ts';
+
 // What a pass returns for a block, and how two such add up.
 
 /** The least and greatest values of some columns. */
@@ -30,6 +33,11 @@ export function groupSums(count: number, width: number, keys: Int32Array): Group
   };
 }
 
+/** Zero for every group, in the working heap: what the blocks' sums are added to, where the groups may be millions. */
+export function zeroGroups(count: number, width: number): GroupSums {
+  return { kind: 'groups', count, width, parts: [{ values: zeros(count * width) }] };
+}
+
 /** The sums with a row for every group. It adds the parts up in place, in their order. */
 export function allGroups(sums: GroupSums): Float64Array {
   const { count, width, parts } = sums;
@@ -39,6 +47,7 @@ export function allGroups(sums: GroupSums): Float64Array {
     for (let k = 0, from = 0; from < values.length; k++) {
       for (let j = 0, to = (keys ? keys[k] : k) * width; j < width; j++) all[to++] += values[from++];
     }
+    discard(values);
   }
   parts.push({ values: all });
   return all;

@@ -1,6 +1,6 @@
 import type { MessagePort } from 'node:worker_threads';
 import { Heap, inHeap } from '../kernels/heap.ts';
-import { forThread } from './codec.ts';
+import { forThread, largeBuffers } from './codec.ts';
 import { readUnchanged } from './local-file.ts';
 import {
   definedAs,
@@ -78,7 +78,9 @@ function obeyOrders(setup: WorkerSetup): void {
       const index = Atomics.add(control, NEXT, 1);
       if (index >= pieces.length) return;
       try {
-        setup.port.postMessage({ id, index, output: forThread(await run(pieces[index])) } satisfies Reply);
+        const output = forThread(await run(pieces[index]));
+        // A pass's sums share no memory with anything else, so they can be handed over without a copy.
+        setup.port.postMessage({ id, index, output } satisfies Reply, pass && largeBuffers(output));
       } catch {
         setup.port.postMessage({ id, index, failed: true } satisfies Reply);
       }

@@ -6,6 +6,10 @@ import { Heap, workingHeap } from './heap.ts';
 export const zeros = (length: number): Float64Array => workingHeap().f64(length);
 export const intZeros = (length: number): Int32Array => workingHeap().i32(length);
 export const byteZeros = (length: number): Uint8Array => workingHeap().u8(length);
+export function shortZeros(length: number): Int16Array {
+  const { buffer, byteOffset } = byteZeros(2 * length);
+  return new Int16Array(buffer, byteOffset, length);
+}
 export const copyOf = (values: ArrayLike<number>): Float64Array => workingHeap().copy(values);
 
 /** Whether a value holds an array of the heap that lies at or past an address. */

@@ -63,7 +63,7 @@ export class Heap {
     return spareBytes;
   }
 
-  /** A heap for one thread alone, which is never released. */
+  /** A heap for one thread alone. */
   static createPrivate(): Heap {
     const earlier = spare;
     spare = undefined;
@@ -181,13 +181,21 @@ interface OwnHeap {
 }
 
 let own: OwnHeap | undefined;
+let releasedOwn: WeakRef<OwnHeap> | undefined;
 
 export function ownHeap(): OwnHeap {
+  own ??= releasedOwn?.deref();
   if (!own) {
     const heap = Heap.createPrivate();
     own = { heap, cache: heap.u8(CACHE_BYTES), staging: heap.f64(STAGING_DOUBLES) };
   }
   return own;
+}
+
+/** Between analyses: lets the collector have this thread's heap, which a large fit may have grown. */
+export function releaseOwnHeap(): void {
+  releasedOwn = own ? new WeakRef(own) : releasedOwn;
+  own = undefined;
 }
 
 let working: Heap | undefined;

@@ -1,4 +1,5 @@
 import type { Slots } from '../../design/event-times.ts';
+import { zeros } from '../../kernels/arrays.ts';
 
 // From the sums at each event time to the baseline hazard. Of d tied events with total weight W, Efron's k-th has the
 // denominator S₀ − f D₀ with f = k/d, where S sums w exp(η) over the risk set and D over the events. Breslow's is S₀.
@@ -65,7 +66,7 @@ export function baselineHazards(
   { efron, timeWeights }: { efron: boolean; timeWeights?: Float64Array },
   moments?: { first: Float64Array; visit(time: EventTime): void },
 ): Hazards {
-  const [cumulative, spared] = [0, 1].map(() => new Float64Array(opening[opening.length - 1]));
+  const [cumulative, spared] = [0, 1].map(() => zeros(opening[opening.length - 1]));
   const first = moments?.first ?? new Float64Array(0);
   const time = new EventTime();
   for (let stratum = 0; stratum + 1 < opening.length; stratum++) {

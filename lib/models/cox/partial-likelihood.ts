@@ -3,18 +3,19 @@ import type { BlockDesign } from '../../design/design.ts';
 import type { Slots } from '../../design/event-times.ts';
 import type { Predictors } from '../../design/predictions.ts';
 import type { Draw } from '../../design/resample.ts';
-import { sharedDoubles } from '../../engine/codec.ts';
-import { sumOfSquares } from '../../engine/cross-sums.ts';
-import type { Passes } from '../../engine/pass.ts';
-import { allGroups, type GroupSums } from '../../engine/sums.ts';
+import { type Passes, withScratch } from '../../engine/pass.ts';
+import { allGroups, zeroGroups } from '../../engine/sums.ts';
 import type { MeatQuestion, MeatSums } from '../../inference/meat.ts';
 import type { Equations, Evaluation } from '../../inference/newton.ts';
-import { fromLowerTriangle } from '../../kernels/columns.ts';
+import { copyOf, intZeros, zeros } from '../../kernels/arrays.ts';
+import { fromLowerTriangle, multiplyInto } from '../../kernels/columns.ts';
+import { OuterSum } from '../../kernels/outer-sum.ts';
 import type { Vector } from '../../math/linear.ts';
 import { accumulate, baselineHazards, type EventTime, type Hazards, SLOT_SUMS } from './hazards.ts';
-import { meatPass, scorePass, slotSumsPass } from './passes.ts';
+import { meatPass, type SlotQuestion, scorePass, slotSumsPass, slotWidth } from './passes.ts';
 
 // Cox's partial likelihood in two passes: one for the sums at each event time, and one for the rows given the hazards.
+// There may be as many event times as rows, so what is held for them lasts only as long as one `withScratch`.
 
 /** It is plain data. */
 export interface CoxProblem {
@@ -31,8 +32,25 @@ function predictorsOf({ design }: CoxProblem, points: Vector[], draws?: Draw[]):
 /** Each slot's place among those where Efron's method differs from Breslow's, or −1. A resample can tie any event with itself. */
 function tiePlacesOf({ slots, efron }: CoxProblem, resampled: boolean) {
   let count = 0;
-  const of = Int32Array.from(slots.tied).map((tied) => (efron && (tied || resampled) ? count++ : -1));
+  const of = intZeros(slots.tied.length);
+  for (let slot = 0; slot < of.length; slot++) of[slot] = efron && (slots.tied[slot] || resampled) ? count++ : -1;
   return { of, count };
+}
+
+function sumBySlot(passes: Passes, { design, slots }: CoxProblem, asked: Omit<SlotQuestion, 'slots'>) {
+  const { tiePlaces, points } = asked;
+  const zero = {
+    bySlot: zeroGroups(slots.times.length, slotWidth(asked)),
+    byTie: tiePlaces && zeroGroups(tiePlaces.count, points[0].length),
+    eventPredictors: new Float64Array(points.length),
+  };
+  const { bySlot, byTie, eventPredictors } = passes.sum(
+    slotSumsPass,
+    design.blocks,
+    { ...asked, slots: slots.times.length },
+    zero,
+  );
+  return { values: allGroups(bySlot), width: bySlot.width, ofTies: byTie && allGroups(byTie), eventPredictors };
 }
 
 /** `visit` gets each event time with x̄ = S₁/S₀, and D₁/S₀ with the time's place among the ties, if it is one. */
@@ -40,20 +58,15 @@ type Visit = (time: EventTime, mean: Vector, tied: Vector, tie: number) => void;
 
 /** The sums at β, and a function that sweeps the event times once. */
 export function riskSetsAt(passes: Passes, problem: CoxProblem, at: Predictors) {
-  const { design, slots, efron } = problem;
+  const { slots, efron } = problem;
   const p = at.points[0].length;
   const tiePlaces = tiePlacesOf(problem, at.resamples !== undefined);
-  const { bySlot, byTie, eventPredictors } = passes.sum(slotSumsPass, design.blocks, {
-    ...at,
-    slots: slots.times.length,
-    tiePlaces,
-  });
+  const { values, width, ofTies = [], eventPredictors } = sumBySlot(passes, problem, { ...at, tiePlaces });
   const sweep = (visit: Visit, timeWeights?: Float64Array): Hazards => {
-    const ofTies = allGroups(byTie as GroupSums);
     const [first, mean, tied] = [0, 1, 2].map(() => new Float64Array(p));
     return baselineHazards(
       slots,
-      { values: allGroups(bySlot), width: bySlot.width, start: 0 },
+      { values, width, start: 0 },
       { efron, timeWeights },
       {
         first,
@@ -68,75 +81,93 @@ export function riskSetsAt(passes: Passes, problem: CoxProblem, at: Predictors) 
       },
     );
   };
-  return { sweep, tiePlaces, eventPredictor: eventPredictors[0] };
+  return { sweep, sums: { values, width }, tiePlaces, eventPredictor: eventPredictors[0] };
 }
 
-/**
- * The equations at β, with each event time weighted by g(t) if that is given. The information is Σ expected × x⊗2 over
- * rows, less Σ x̄⊗2 over events: no second moments by time are needed.
- */
-export function evaluatorAt(passes: Passes, problem: CoxProblem, beta: Vector, draw?: Draw) {
-  const at = predictorsOf(problem, [beta], draw && [draw]);
-  const { sweep, eventPredictor } = riskSetsAt(passes, problem, at);
-  return (timeWeights?: Float64Array): Evaluation => {
-    let objective = eventPredictor;
-    const hazards: Hazards[] = [];
-    const ofMeans = sumOfSquares(beta.length, (add) => {
-      const visit: Visit = ({ factor, square, tiedSquare, bothTiedSquare, logDenominator }, mean, tied) => {
-        objective -= logDenominator;
-        // The mean over the tied events of (S₁ − f D₁)⊗2/den², with its square completed.
-        for (let j = 0; j < mean.length; j++) mean[j] -= (tiedSquare / square) * tied[j];
-        add(factor * square, mean);
-        if (bothTiedSquare > 0) add(factor * (bothTiedSquare - (tiedSquare * tiedSquare) / square), tied);
-      };
-      hazards.push(sweep(visit, timeWeights));
-    });
-    const { scores, squares } = passes.sum(scorePass, problem.design.blocks, { ...at, hazards, squares: true });
-    return { objective, score: scores, information: fromLowerTriangle(squares, beta.length).sub(ofMeans) };
+/** The information is Σ expected × x⊗2 over rows, less Σ x̄⊗2 over events: no second moments by time are needed. */
+function evaluate(
+  passes: Passes,
+  { design }: CoxProblem,
+  at: Predictors,
+  riskSets: ReturnType<typeof riskSetsAt>,
+  timeWeights?: Float64Array,
+): Evaluation {
+  const p = at.points[0].length;
+  let objective = riskSets.eventPredictor;
+  const ofMeans = new OuterSum(p, p);
+  const visit: Visit = ({ factor, square, tiedSquare, bothTiedSquare, logDenominator }, mean, tied) => {
+    objective -= logDenominator;
+    // The mean over the tied events of (S₁ − f D₁)⊗2/den², with its square completed.
+    for (let j = 0; j < p; j++) mean[j] -= (tiedSquare / square) * tied[j];
+    ofMeans.add(factor * square, mean, mean);
+    if (bothTiedSquare > 0) ofMeans.add(factor * (bothTiedSquare - (tiedSquare * tiedSquare) / square), tied, tied);
   };
+  const hazards = [riskSets.sweep(visit, timeWeights)];
+  const { scores, squares } = passes.sum(scorePass, design.blocks, { ...at, hazards, squares: true });
+  return { objective, score: scores, information: fromLowerTriangle(squares, p).sub(ofMeans.take()) };
+}
+
+/** The equations at β, with the event times weighted by g(t), and then by its square. */
+export function weightedEquations(passes: Passes, problem: CoxProblem, beta: Vector, g: Float64Array): Evaluation[] {
+  const at = predictorsOf(problem, [beta]);
+  return withScratch(() => {
+    const riskSets = riskSetsAt(passes, problem, at);
+    const weights = copyOf(g);
+    const weighted = () => withScratch(() => evaluate(passes, problem, at, riskSets, weights));
+    const first = weighted();
+    multiplyInto(weights, weights);
+    return [first, weighted()];
+  });
 }
 
 export function partialLikelihood(passes: Passes, problem: CoxProblem, draw?: Draw): Equations {
-  return { scale: problem.design.basis.scale, evaluate: (beta) => evaluatorAt(passes, problem, beta, draw)() };
+  return {
+    scale: problem.design.basis.scale,
+    evaluate(beta) {
+      const at = predictorsOf(problem, [beta], draw && [draw]);
+      return withScratch(() => evaluate(passes, problem, at, riskSetsAt(passes, problem, at)));
+    },
+  };
 }
 
 /** The scores of some resamples, or else of the sample, each at its own β. */
 export function resampledScores(passes: Passes, problem: CoxProblem, points: Vector[], draws?: Draw[]): Vector[] {
   const { design, slots, efron } = problem;
   const at = predictorsOf(problem, points, draws);
-  const { bySlot } = passes.sum(slotSumsPass, design.blocks, { ...at, slots: slots.times.length });
-  const [values, { width }] = [allGroups(bySlot), bySlot];
-  const hazards = points.map((_, r) => baselineHazards(slots, { values, width, start: r * SLOT_SUMS }, { efron }));
-  const { scores } = passes.sum(scorePass, design.blocks, { ...at, hazards, squares: false });
+  const { scores } = withScratch(() => {
+    const { values, width } = sumBySlot(passes, problem, at);
+    const hazards = points.map((_, r) => baselineHazards(slots, { values, width, start: r * SLOT_SUMS }, { efron }));
+    return passes.sum(scorePass, design.blocks, { ...at, hazards, squares: false });
+  });
   return points.map(({ length: p }, r) => scores.subarray(r * p, (r + 1) * p));
 }
 
-/** What the rows' score residuals need. With `timeWeights`, a second set of them follows, weighted by g(t). */
-export function residualInputs(passes: Passes, problem: CoxProblem, beta: Vector, timeWeights?: Float64Array) {
-  const { slots } = problem;
-  const [at, p] = [predictorsOf(problem, [beta]), beta.length];
-  const { sweep, tiePlaces } = riskSetsAt(passes, problem, at);
-  const weightings = (timeWeights ? [undefined, timeWeights] : [undefined]).map((weights) => {
-    const [integral, tiedMean, tiedSpared] = [slots.times.length, tiePlaces.count, tiePlaces.count].map((rows) =>
-      sharedDoubles(rows * p),
-    );
-    const visit: Visit = (time, mean, tied, tie) => {
-      const share = time.factor / time.risk;
-      for (let j = 0; j < p; j++) {
-        integral[time.slot * p + j] = share * (time.square * mean[j] - time.tiedSquare * tied[j]);
-        if (tie < 0) continue;
-        tiedMean[tie * p + j] = (time.inverse * mean[j] - time.tiedInverse * tied[j]) / time.weight;
-        tiedSpared[tie * p + j] = share * (time.tiedSquare * mean[j] - time.bothTiedSquare * tied[j]);
-      }
-    };
-    const hazards = sweep(visit, weights);
-    accumulate(slots.opening, integral, p);
-    return { hazards, means: { integral, tiePlaces: tiePlaces.of, tiedMean, tiedSpared } };
-  });
-  return { ...at, weightings };
+/** What the rows' score residuals need. It takes a slot's row for the integral once the sweep has passed that slot. */
+function residualInputs(passes: Passes, problem: CoxProblem, at: Predictors, timeWeights?: Float64Array) {
+  const { opening } = problem.slots;
+  const p = at.points[0].length;
+  const { sweep, sums, tiePlaces } = riskSetsAt(passes, problem, at);
+  const { values: integral, width } = sums;
+  const [tiedMean, tiedSpared] = [zeros(tiePlaces.count * p), zeros(tiePlaces.count * p)];
+  let swept = integral.length;
+  const visit: Visit = (time, mean, tied, tie) => {
+    const [row, share] = [time.slot * width, time.factor / time.risk];
+    // The slots in between have no events, and so no jump.
+    for (let k = row + width; k < swept; k++) integral[k] = 0;
+    swept = row;
+    for (let j = 0; j < p; j++) {
+      integral[row + j] = share * (time.square * mean[j] - time.tiedSquare * tied[j]);
+      if (tie < 0) continue;
+      tiedMean[tie * p + j] = (time.inverse * mean[j] - time.tiedInverse * tied[j]) / time.weight;
+      tiedSpared[tie * p + j] = share * (time.tiedSquare * mean[j] - time.bothTiedSquare * tied[j]);
+    }
+  };
+  const hazards = sweep(visit, timeWeights && copyOf(timeWeights));
+  accumulate(opening, integral.fill(0, 0, swept), width);
+  return { hazards, means: { integral, width, tiePlaces: tiePlaces.of, tiedMean, tiedSpared } };
 }
 
-/** The sums of the rows' score residuals. */
+/** The sums of the rows' score residuals. With `timeWeights`, a second set of them follows, weighted by g(t). */
 export function meatSums(
   passes: Passes,
   problem: CoxProblem,
@@ -144,8 +175,11 @@ export function meatSums(
   question: MeatQuestion,
   timeWeights?: Float64Array,
 ): MeatSums {
-  return passes.sum(meatPass, problem.design.blocks, {
-    ...residualInputs(passes, problem, beta, timeWeights),
-    question,
+  const at = predictorsOf(problem, [beta]);
+  return withScratch(() => {
+    const weightings = (timeWeights ? [undefined, timeWeights] : [undefined]).map((g) =>
+      residualInputs(passes, problem, at, g),
+    );
+    return passes.sum(meatPass, problem.design.blocks, { ...at, weightings, question });
   });
 }

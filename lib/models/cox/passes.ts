@@ -15,12 +15,17 @@ export interface SlotQuestion extends Predictors {
   tiePlaces?: { of: Int32Array; count: number };
 }
 
+/** The number of sums for each slot. */
+export function slotWidth({ points, tiePlaces }: Pick<SlotQuestion, 'points' | 'tiePlaces'>): number {
+  return SLOT_SUMS * points.length + (tiePlaces ? points[0].length : 0);
+}
+
 /** Each row joins the risk set at its last slot, going back in time, and leaves it at the slot before its entry. */
 export const slotSumsPass = definePass('cox/slots', (block: SurvivalBlock, question: SlotQuestion) => {
   const { slots, from: entry, to: exit } = block.riskSets;
   const { points, tiePlaces } = question;
   const p = points[0].length;
-  const width = SLOT_SUMS * points.length + (tiePlaces ? p : 0);
+  const width = slotWidth(question);
   const bySlot = groupSums(question.slots, width, slots);
   const tiedSlots = slots.filter((slot) => tiePlaces !== undefined && tiePlaces.of[slot] >= 0);
   const byTie =
@@ -92,10 +97,11 @@ export const scorePass = definePass(
   },
 );
 
-/** What a row's score residual needs of the risk sets. Each has a row of p for each slot, or for each tie. */
+/** What a row's score residual needs of the risk sets. Each has a row for each slot, or a row of p for each tie. */
 export interface RiskSetMeans {
-  /** ∫ x̄ dΛ up to the slot. */
+  /** ∫ x̄ dΛ up to the slot, in rows that are `width` apart. */
   integral: Float64Array;
+  width: number;
   tiePlaces: Int32Array;
   /** At a tie: the mean of x̄ over its events, and the part of the integral's jump that they are spared. */
   tiedMean: Float64Array;
@@ -113,19 +119,19 @@ function scoreResiduals(
 ): void {
   const { slots, from: entry, to: exit } = block.riskSets;
   const { from, rows, y, risk, out: martingale } = tile;
-  const { integral, tiePlaces, tiedMean, tiedSpared } = means;
+  const { integral, width, tiePlaces, tiedMean, tiedSpared } = means;
   const [x, p] = [column(tile.x, j), tile.x.cols];
   for (let i = 0; i < rows; i++) {
     const last = slots[exit[from + i]];
-    const atEntry = entry ? integral[slots[entry[from + i]] * p + j] : 0;
-    psi[i] = martingale[i] * x[i] + risk[i] * (integral[last * p + j] - atEntry);
+    const atEntry = entry ? integral[slots[entry[from + i]] * width + j] : 0;
+    psi[i] = martingale[i] * x[i] + risk[i] * (integral[last * width + j] - atEntry);
     if (y[i] === 0) continue;
     const tie = tiePlaces[last];
     const events = observedEvents(block, tile, hazards, i);
     const jump = hazards.cumulative[last] - hazards.cumulative[last - 1];
     if (tie >= 0) psi[i] -= events * tiedMean[tie * p + j] + risk[i] * tiedSpared[tie * p + j];
     // With no tie, x̄ is the integral's jump over the hazard's.
-    else if (jump !== 0) psi[i] -= (events * (integral[last * p + j] - integral[(last - 1) * p + j])) / jump;
+    else if (jump !== 0) psi[i] -= (events * (integral[last * width + j] - integral[(last - 1) * width + j])) / jump;
   }
 }
 

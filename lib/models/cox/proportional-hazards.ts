@@ -12,7 +12,7 @@ import { type Test, waldTest } from '../../inference/wald.ts';
 import { congruence, largest, type Rows, times } from '../../math/linear.ts';
 import type { Inputs } from '../model.ts';
 import { kaplanMeierTimes } from './kaplan-meier.ts';
-import { type CoxProblem, evaluatorAt, meatSums } from './partial-likelihood.ts';
+import { type CoxProblem, meatSums, weightedEquations } from './partial-likelihood.ts';
 
 const LEVEL = 0.01;
 
@@ -57,10 +57,8 @@ export function trendTests(
   ledger: Ledger,
 ): Test[] {
   const { basis } = problem.design;
-  const evaluate = evaluatorAt(passes, problem, beta);
-  const { score, information: first } = evaluate(g);
+  const [{ score, information: first }, { information: second }] = weightedEquations(passes, problem, beta, g);
   const projection = first.mmul(new Matrix(inverse));
-  const second = evaluate(g.map((value) => value * value)).information;
   const unit = Matrix.eye(beta.length);
   const bread = projection.to2DArray().map((row, j) => [...row.map((value) => -value), ...unit.getRow(j)]);
   const modelled = Matrix.sub(second, projection.mmul(first));

@@ -46,7 +46,9 @@ function slotTerms({ flat, slots, efron, warmStart }: CoxNull) {
     }
   });
   accumulate(slots.opening, integral, p);
-  return { hazards, square, tiedSquare, bothTiedSquare, integral, spared };
+  // The scorer outlasts the working memory that it is made in.
+  const kept = { cumulative: hazards.cumulative.slice(), spared: hazards.spared.slice() };
+  return { hazards: kept, square, tiedSquare, bothTiedSquare, integral, spared };
 }
 
 /** Each person's risk, event and slots. Slot 0 opens a stratum, so it serves for all who are at risk from the start. */

@@ -17,7 +17,7 @@ import type { Formula } from '../../formula/formula.ts';
 import { keepKnown } from '../../formula/missing.ts';
 import { type Coding, codeFormula, modelMatrix, modelOffset, observedLevels } from '../../formula/model-matrix.ts';
 import { binaryResponse, outcomeLabel } from '../../formula/response.ts';
-import { aside, copyOf } from '../../kernels/arrays.ts';
+import { aside, copyOf, intZeros } from '../../kernels/arrays.ts';
 import { type Columns, column, rowRange, zeroColumns } from '../../kernels/columns.ts';
 import { dot, total } from '../../math/linear.ts';
 import { warnIfSparse } from '../common/design.ts';
@@ -50,8 +50,11 @@ function sortBySet(disease: Formula, table: Table, ledger: Ledger): { sorted: Ta
     rowMap(table.rows, (i) => 2 * codes[i] + 1 - y[i]),
     2 * count,
   );
-  const starts = new Int32Array(count + 1).map((_, s) => halves[2 * s]);
-  const cases = new Int32Array(count).map((_, s) => halves[2 * s + 1] - halves[2 * s]);
+  const [starts, cases] = [intZeros(count + 1), intZeros(count)];
+  for (let s = 0; s < count; s++) {
+    starts[s + 1] = halves[2 * s + 2];
+    cases[s] = halves[2 * s + 1] - halves[2 * s];
+  }
   let keys: ArrayLike<number>[] | undefined;
   for (let s = 0; s < count; s++) {
     if (!isSampled(starts[s + 1] - starts[s], cases[s])) continue;
@@ -98,6 +101,13 @@ function informativeRows({ starts, cases }: Sets, seen: Float64Array): { flags: 
     for (let i = starts[s]; i < starts[s + 1]; i++) flags[i] = seen[i];
   }
   return { flags, sets };
+}
+
+/** NaN for the rows that are not flagged. */
+function outcomesAmong(flags: Uint8Array, y: Uint8Array): Float64Array {
+  const outcome = new Float64Array(y.length);
+  for (let i = 0; i < y.length; i++) outcome[i] = flags[i] ? y[i] : Number.NaN;
+  return outcome;
 }
 
 function filledMatrix(coding: Coding, table: Table, filled: Alteration): Columns {
@@ -163,8 +173,7 @@ export function matchedDesign(spec: Spec, inputs: Inputs) {
       ),
       incomplete,
     );
-  const outcome = new Float64Array(y.length).map((_, i) => (complete.flags[i] ? y[i] : Number.NaN));
-  inputs.examine({ coding, table, outcome, comparison: 'matched-set' });
+  inputs.examine({ coding, table, outcome: outcomesAmong(complete.flags, y), comparison: 'matched-set' });
   const offset = modelOffset(disease, table);
   const x = estimator === 'complete-case' ? modelMatrix(coding, table) : filledMatrix(coding, table, filled);
   centreWithinSets(x, sets, seen);

@@ -1,4 +1,4 @@
-import { zeros } from '../../kernels/arrays.ts';
+import { intZeros, zeros } from '../../kernels/arrays.ts';
 import { type Columns, expitInPlace, logInPlace, multiply, rowRange } from '../../kernels/columns.ts';
 import { times, type Vector } from '../../math/linear.ts';
 import type { TileOdds } from './conditional.ts';
@@ -25,7 +25,7 @@ export class Sample {
   constructor(readonly design: MatchedDesign) {
     this.tiles = design.tiles;
     this.size = this.tiles.reduce((most, { rows }) => Math.max(most, rows), 0);
-    this.setCounts = new Int32Array(design.sets.cases.length).fill(1);
+    this.setCounts = intZeros(design.sets.cases.length).fill(1);
     this.seenProbability = zeros(this.size);
     this.eta = zeros(this.size);
   }

@@ -1,4 +1,5 @@
 import { INFLUENCE_ROWS } from '../../inference/sandwich.ts';
+import { intZeros } from '../../kernels/arrays.ts';
 import { expInPlace } from '../../kernels/columns.ts';
 
 /** Rows sorted by set, cases first. Set s has the rows from `starts[s]` to `starts[s + 1]`, and `cases[s]` cases. */
@@ -19,19 +20,17 @@ const TILE_ROWS = 1024;
 
 /** No tile crosses a boundary of the sandwich's batches of sets. */
 export function tilesOf({ starts, cases }: Sets): Tile[] {
-  const tiles: Tile[] = [];
+  const bounds: [firstSet: number, end: number][] = [];
   for (let firstSet = 0, end = 1; firstSet < cases.length; firstSet = end++) {
-    const from = starts[firstSet];
-    while (end < cases.length && end % INFLUENCE_ROWS !== 0 && starts[end + 1] - from <= TILE_ROWS) end++;
-    tiles.push({
-      from,
-      rows: starts[end] - from,
-      firstSet,
-      starts: starts.subarray(firstSet, end + 1).map((start) => start - from),
-      cases: cases.subarray(firstSet, end),
-    });
+    while (end < cases.length && end % INFLUENCE_ROWS !== 0 && starts[end + 1] - starts[firstSet] <= TILE_ROWS) end++;
+    bounds.push([firstSet, end]);
   }
-  return tiles;
+  const ownStarts = intZeros(cases.length + bounds.length);
+  return bounds.map(([firstSet, end], k) => {
+    const [from, own] = [starts[firstSet], ownStarts.subarray(firstSet + k, end + k + 1)];
+    for (let s = 0; s < own.length; s++) own[s] = starts[firstSet + s] - from;
+    return { from, rows: starts[end] - from, firstSet, starts: own, cases: cases.subarray(firstSet, end) };
+  });
 }
 
 /** out = exp(η − its greatest value in the set). */

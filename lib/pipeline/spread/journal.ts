@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { type Engine, type Pass, type Stored, spansOf, type Task } from '../../engine/pass.ts';
+import { mapArrays } from '../../engine/codec.ts';
+import { addTo, type Engine, type Pass, type Stored, spansOf, type Task } from '../../engine/pass.ts';
 import { Parcel } from '../../engine/remote.ts';
+import { Heap } from '../../kernels/heap.ts';
 import type { Failure } from '../../report/files.ts';
 import { errorOf, type Order } from './call.ts';
 
@@ -44,10 +46,15 @@ export class JournalEngine implements Engine {
     return stored as Stored<Block>;
   }
 
-  sum<Block, Args, Sums>({ name }: Pass<Block, Args, Sums>, blocks: readonly Stored<Block>[], args: Args): Sums {
-    const { outputs, failure } = this.ask({ kind: 'pass', name, units: spansOf(blocks), args });
+  sum<Block, Args, Sums>(
+    pass: Pass<Block, Args, Sums>,
+    blocks: readonly Stored<Block>[],
+    args: Args,
+    zero?: Sums,
+  ): Sums {
+    const { outputs, failure } = this.ask({ kind: 'pass', name: pass.name, units: spansOf(blocks), args });
     if (failure) throw errorOf(failure);
-    return outputs[0] as Sums;
+    return addTo(pass, zero, outputs[0] as Sums);
   }
 
   async each<Item, Args, Output>(
@@ -65,7 +72,9 @@ export class JournalEngine implements Engine {
   private ask(order: Order): Answer {
     const answer = this.answers[this.answered];
     if (!answer) {
-      this.question ??= { ...order, kept: [...this.kept] };
+      // Arrays in a heap are cleared as the analysis unwinds.
+      const args = mapArrays(order.args, (array) => (Heap.holds(array) ? array.slice() : array));
+      this.question ??= { ...order, args, kept: [...this.kept] };
       throw new Suspended();
     }
     if (answer.name !== order.name || answer.units !== order.units.length || answer.kept.length !== this.kept.length)
