@@ -1,5 +1,8 @@
 import { setFlagsFromString } from 'node:v8';
 
+/** The last keeps the nursery at its size, which saves tens of megabytes. */
+const FLAGS = ['--interrupt-budget=600000', '--no-turbo-loop-peeling', '--semi-space-growth-factor=1'];
+
 /**
  * Node 20 optimises a function so early that, in a job of a second, compiling takes a third of the processor time and
  * competes with the work. This makes it wait about as long as later releases do. It changes no result.
@@ -9,5 +12,5 @@ import { setFlagsFromString } from 'node:v8';
  */
 export function delayOptimising(): void {
   if (!process.versions.v8.startsWith('11.') || process.env.LACUNA_SAVE_BYTECODE) return;
-  for (const flag of ['--interrupt-budget=600000', '--no-turbo-loop-peeling']) setFlagsFromString(flag);
+  for (const flag of FLAGS) setFlagsFromString(flag);
 }

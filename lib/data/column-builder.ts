@@ -1,4 +1,5 @@
 import type { Keeper } from '../engine/pass.ts';
+import { type Summary, summarise } from '../kernels/summary.ts';
 import { blankMissing } from './blanks.ts';
 import { Dictionary } from './dictionary.ts';
 import { levelName } from './factor.ts';
@@ -48,6 +49,8 @@ export class ColumnBuilder {
   private size = 0;
   /** Some row of the block has a code. */
   private coded = false;
+  /** Some row of the block has a number, of this kind. */
+  private numberKind?: NumericColumn['kind'];
   private readonly codesOfNumbers = new Map<number, number>();
 
   /** `first` is the number of rows before the range. */
@@ -91,8 +94,9 @@ export class ColumnBuilder {
       this.addCodes(this.codeNumbers(values, kind), { kind });
       return;
     }
-    tallyValues(found.tally, kind, values, this.first + this.size);
-    if (this.add(values, kind)) found.hasNumbers = true;
+    if (!this.add(values, kind)) return;
+    found.hasNumbers = true;
+    this.numberKind = kind;
   }
 
   /** Adds the rows just written, which are codes in `dictionary`. They are `ordered` if its order is the levels'. */
@@ -111,13 +115,16 @@ export class ColumnBuilder {
   }
 
   /** Ends the block. Codes count from 1 in it, and 0 is missing. Its numbers last until more are added. */
-  take(): StoredRows {
+  take(): { rows: StoredRows; summary?: Summary } {
     const values = this.values.subarray(0, this.size);
+    const summary = this.numberKind && summarise(values);
+    if (this.numberKind && summary) tallyValues(this.found.tally, this.numberKind, values, this.first, summary);
     const rows = this.coded && !this.found.hasNumbers ? this.counted(values) : values;
     this.coded = false;
+    this.numberKind = undefined;
     this.first += this.size;
     this.size = 0;
-    return rows;
+    return { rows, summary };
   }
 
   /** Says that the rows just taken are still in use, so the next block needs memory of its own. */

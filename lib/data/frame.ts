@@ -1,4 +1,5 @@
 import { definePass, inMemory, type Passes, type Stored } from '../engine/pass.ts';
+import { noteSummary, type Summary } from '../kernels/summary.ts';
 import {
   type Column,
   type FactorColumn,
@@ -26,6 +27,8 @@ export interface RowBlock {
   range?: number;
   /** Where a subset has thinned the block: each row's place in the block as it was read. */
   sourceRows?: Int32Array;
+  /** Of the columns of numbers as they were read. A block that is made from this one leaves them out. */
+  summaries?: Map<Float64Array, Summary>;
 }
 
 /**
@@ -75,7 +78,8 @@ function meant(stored: StoredRows, lookup?: Float64Array | Int32Array): StoredRo
   return lookup instanceof Int32Array ? gatherCodes(lookup, codes) : gather(lookup, codes);
 }
 
-function columnsOf({ columns, range }: RowBlock, legend: Legend): StoredRows[] {
+function columnsOf({ columns, range, summaries = new Map() }: RowBlock, legend: Legend): StoredRows[] {
+  for (const [values, summary] of summaries) noteSummary(values, summary);
   return [...legend.values()].map(({ lookups }, k) =>
     meant(columns[k], range === undefined ? undefined : lookups?.[range]),
   );
@@ -103,13 +107,14 @@ export function thinBlock(block: RowBlock, rows: Int32Array, columns: readonly n
   return {
     ...block,
     rows: rows.length,
+    summaries: undefined,
     sourceRows: block.sourceRows ? gatherCodes(block.sourceRows, rows) : rows,
     columns: columns.map((k) => thin(block.columns[k])),
   };
 }
 
 const copyPass = definePass('copy-rows', (block: RowBlock): RowBlock[] => [
-  { ...block, columns: block.columns.map((stored) => stored.slice()) },
+  { ...block, summaries: undefined, columns: block.columns.map((stored) => stored.slice()) },
 ]);
 
 /** All of a frame's blocks as one table. Without `passes` they must be in memory. */

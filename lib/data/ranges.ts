@@ -115,7 +115,12 @@ export async function decodeRange(
     for (const builder of builders) builder.expected = Math.min(blockRows, (range.rows ?? 0) - done);
   };
   const endBlock = () => {
-    const block = { first: range.first + done, rows, range: range.index, columns: builders.map((own) => own.take()) };
+    const taken = builders.map((own) => own.take());
+    const block: RowBlock = {
+      ...{ first: range.first + done, rows, range: range.index },
+      columns: taken.map((own) => own.rows),
+      summaries: new Map(taken.flatMap((own) => (own.summary ? [[own.rows as Float64Array, own.summary]] : []))),
+    };
     // A reading that must be done again goes on only to find all that is amiss with it.
     if (!faulty && !builders.some(({ spoilt }) => spoilt)) {
       const kept = tools.keep(block);

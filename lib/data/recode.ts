@@ -7,7 +7,7 @@ import { sameNumber } from './narrow-floats.ts';
 import { asCodes, warnIfCutShort, warnOfTwins } from './spelling.ts';
 import { doubtAbout, foldText, isCrowded, warnOfTexts } from './suspicions.ts';
 import type { Column, FactorColumn, NumericColumn } from './table.ts';
-import { emptyTally, tallyValues, type ValueTally } from './value-tally.ts';
+import { tallyDistinct, type ValueTally } from './value-tally.ts';
 import type { Recoding, Value } from './wanted.ts';
 
 /** Applies `missing` and `factors` to a column's distinct values, and looks out for what the job should have declared. */
@@ -50,9 +50,7 @@ function keptApart(column: NumericColumn, recoding: Recoding): Column {
 
 function cleanNumbers(column: NumericColumn, recoding: Recoding): NumericColumn {
   blankMissing(column, recoding.missing, recoding.written);
-  const tally = emptyTally();
-  tallyValues(tally, column.kind, column.values, 0, recoding.frequency);
-  checkNumbers(column.kind, tally, recoding);
+  checkNumbers(column.kind, tallyDistinct(column, recoding.frequency), recoding);
   return column;
 }
 

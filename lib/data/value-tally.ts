@@ -1,4 +1,4 @@
-import { allZeroOrOne, summarise } from '../kernels/summary.ts';
+import { allZeroOrOne, type Summary, totalOf } from '../kernels/summary.ts';
 import { total } from '../math/linear.ts';
 import { isImpossibleDate, PLACEHOLDER_DATES } from './dates.ts';
 import type { NumericColumn } from './table.ts';
@@ -113,11 +113,14 @@ function isOrdinary(kind: NumericColumn['kind'], value: number): boolean {
     : !couldBeCode(kind, value);
 }
 
-const PIECE = 4096;
-
-/** Most pieces of a column are told by their summary, and the rest are gone through value by value. */
-function tallyPiece(tally: ValueTally, kind: NumericColumn['kind'], values: Float64Array, first: number): void {
-  const summary = summarise(values);
+/** Adds values, the first of which is in the row `first`. Their summary mostly tells all, without a look at each. */
+export function tallyValues(
+  tally: ValueTally,
+  kind: NumericColumn['kind'],
+  values: Float64Array,
+  first: number,
+  summary: Summary,
+): void {
   const { present, whole, least, greatest } = summary;
   tally.rows += present;
   if (present === 0) return;
@@ -127,25 +130,17 @@ function tallyPiece(tally: ValueTally, kind: NumericColumn['kind'], values: Floa
   } else if (least < tally.low || greatest > tally.high) noteAll(tally, kind, values, first);
   if (kind !== 'number' || tally.signed) return;
   if (allZeroOrOne(summary)) {
-    tally.digits[9] += present - summary.sum;
-    tally.digits[10] += summary.sum;
+    tally.digits[9] += present - totalOf(summary);
+    tally.digits[10] += totalOf(summary);
   } else if (least < 0 || (whole > 0 && least <= 9)) countDigits(tally, values);
 }
 
-/** Adds values, the first of which is in the row `first`. */
-export function tallyValues(
-  tally: ValueTally,
-  kind: NumericColumn['kind'],
-  values: Float64Array,
-  first: number,
-  frequency?: Float64Array,
-): void {
-  if (frequency) {
-    tally.rows += total(frequency) - noteAll(tally, kind, values, first, frequency);
-    if (kind === 'number' && !tally.signed) countDigits(tally, values, frequency);
-  } else
-    for (let from = 0; from < values.length; from += PIECE)
-      tallyPiece(tally, kind, values.subarray(from, from + PIECE), first + from);
+/** The tally of a column's distinct values, each with its number of rows. */
+export function tallyDistinct({ kind, values }: NumericColumn, frequency: Float64Array): ValueTally {
+  const tally = emptyTally();
+  tally.rows = total(frequency) - noteAll(tally, kind, values, 0, frequency);
+  if (kind === 'number') countDigits(tally, values, frequency);
+  return tally;
 }
 
 /** Adds the tally of later rows to `total`. */

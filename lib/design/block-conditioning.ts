@@ -5,6 +5,7 @@ import { allGroups, emptyExtents, groupSums } from '../engine/sums.ts';
 import { zeros } from '../kernels/arrays.ts';
 import { sumByCell } from '../kernels/cells.ts';
 import { addCrossProduct, column, extent, fromLowerTriangle } from '../kernels/columns.ts';
+import type { Spread } from './blocks.ts';
 import { type Basis, type ConditioningOptions, conditionColumns } from './conditioning.ts';
 import type { LocalGroups } from './groups.ts';
 import { levelCells } from './level-cells.ts';
@@ -14,7 +15,7 @@ import { type DesignBlock, type Expansion, forEachTile, TILE_ROWS } from './tile
 export const SUBSAMPLE_FROM = 2 ** 16;
 export const SUBSAMPLE_EVERY = 16;
 
-const extentsPass = definePass('extents', (block: DesignBlock, expansion: Expansion) => {
+const extentsPass = definePass('extents', (block: DesignBlock, expansion: Expansion): Spread => {
   const range = emptyExtents(expansion.columns.length);
   const sums = new Float64Array(expansion.columns.length);
   const add = (j: number, sum: number, least: number, greatest = least) => {
@@ -23,7 +24,7 @@ const extentsPass = definePass('extents', (block: DesignBlock, expansion: Expans
     range.greatest[j] = Math.max(range.greatest[j], greatest);
   };
   const split = levelCells(block, expansion);
-  const [counts, ones] = [zeros(split?.z.rows ?? 0), zeros(TILE_ROWS).fill(1)];
+  const [counts, ones] = [zeros(split?.z.rows ?? 0), zeros(split ? TILE_ROWS : 0).fill(1)];
   forEachTile(block, split?.rest ?? expansion, ({ from, x }) => {
     if (split) sumByCell(counts, split.locate(from, x.rows), ones);
     for (let j = 0; j < x.cols; j++) {
@@ -94,10 +95,35 @@ export function withinStrata(
   };
 }
 
+interface Unconditioned {
+  blocks: Stored<DesignBlock>[];
+  rows: number;
+  expansion: Expansion;
+  /** Of the variables, if a column that is one of them is as it was coded. */
+  numbers?: Spread;
+}
+
+/** Each column's sum and range. It takes a pass only for those that are not known. */
+function extentsOf(passes: Passes, { blocks, rows, expansion, numbers }: Unconditioned) {
+  const at = ({ sums, range }: Spread, j: number) => ({
+    sum: sums[j],
+    least: range.least[j],
+    greatest: range.greatest[j],
+  });
+  const known = expansion.columns.map(([part, other]) => {
+    if (!numbers || other || part?.level !== undefined) return undefined;
+    return part ? at(numbers, part.variable) : { sum: rows, least: 1, greatest: 1 };
+  });
+  const columns = expansion.columns.filter((_, j) => !known[j]);
+  const rest = columns.length > 0 ? passes.sum(extentsPass, blocks, { ...expansion, columns }) : undefined;
+  let next = 0;
+  return known.map((own) => own ?? at(rest as Spread, next++));
+}
+
 /** The expansion whose columns are conditioned, and how they relate to those given. No block changes. */
 export function conditionBlocks(
   passes: Passes,
-  { blocks, rows, expansion: given }: { blocks: Stored<DesignBlock>[]; rows: number; expansion: Expansion },
+  { blocks, rows, expansion: given, numbers }: Unconditioned,
   options: ConditioningOptions,
 ): { expansion: Expansion; basis: Basis } {
   const cols = given.columns.length;
@@ -107,10 +133,7 @@ export function conditionBlocks(
     {
       rows,
       cols,
-      extents() {
-        const { sums, range } = passes.sum(extentsPass, blocks, expansion);
-        return Array.from(sums, (sum, j) => ({ sum, least: range.least[j], greatest: range.greatest[j] }));
-      },
+      extents: () => extentsOf(passes, { blocks, rows, expansion, numbers: expansion === given ? numbers : undefined }),
       rescale(shift, factor) {
         expansion = { ...expansion, shift, factor };
       },

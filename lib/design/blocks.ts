@@ -6,7 +6,7 @@ import { addSums, type Extents, emptyExtents, type GroupSums, groupSums } from '
 import { evaluate, numbers } from '../formula/evaluate.ts';
 import { type Coding, levelCodes, variablesOf } from '../formula/model-matrix.ts';
 import type { Expression } from '../formula/syntax.ts';
-import { summarise } from '../kernels/summary.ts';
+import { summarise, sumOf, totalOf } from '../kernels/summary.ts';
 import { dot, total } from '../math/linear.ts';
 import { type CellTallies, type Crossing, capTallies, tallyCells } from './cells.ts';
 import { type BlockRiskSets, blockRiskSets, type EventTimes } from './event-times.ts';
@@ -36,12 +36,20 @@ export interface SurvivalBlock extends DesignBlock {
   riskSets: BlockRiskSets;
 }
 
+/** The sums and ranges of some columns. */
+export interface Spread {
+  sums: Float64Array;
+  range: Extents;
+}
+
 /** The design's blocks, and what was counted in making them. */
 export interface Coded {
   blocks: Stored<DesignBlock>[];
   weights: WeightTally;
   cells: CellTallies;
   clusterSizes?: GroupSums;
+  /** Of the variables that are numbers, by their places. */
+  numbers: Spread;
   /** Of the weighted outcome, and of the offset. */
   totals: { y: number; offset: number };
   /** The outcome's range, and the number of rows where it is not whole. */
@@ -73,9 +81,21 @@ function describeOutcomes(y: Float64Array, { event }: Recipe): Coded['outcomes']
   };
 }
 
+function spreadOf(variables: DesignBlock['variables']): Spread {
+  const spread = { sums: new Float64Array(variables.length), range: emptyExtents(variables.length) };
+  for (const [k, values] of variables.entries()) {
+    if (!(values instanceof Float64Array)) continue;
+    const summary = summarise(values);
+    spread.sums[k] = summary.present === values.length ? totalOf(summary) : Number.NaN;
+    spread.range.least[k] = summary.least;
+    spread.range.greatest[k] = summary.greatest;
+  }
+  return spread;
+}
+
 function weightedTotal(y: Float64Array, weights?: Float64Array, frequency?: Float64Array): number {
   const counted = frequency ? y.map((value, i) => value * frequency[i]) : y;
-  return weights ? dot(counted, weights) : summarise(counted).sum;
+  return weights ? dot(counted, weights) : sumOf(counted);
 }
 
 function sizesOf({ keys, index }: LocalGroups, count: number): GroupSums {
@@ -113,6 +133,7 @@ export const codingPass = definePass(
     return {
       blocks: table.rows > 0 ? [keep(block)] : [],
       weights: tallyWeights(outcome, weights, frequency),
+      numbers: spreadOf(variables),
       outcomes: describeOutcomes(y, recipe),
       totals: { y: weightedTotal(y, weights, frequency), offset: block.offset ? total(block.offset) : 0 },
       cells: tallyCells(recipe.crossings, { table, outcome, weights, frequency, clusters: ofCluster, strata }),

@@ -199,15 +199,19 @@ function capped(tally: Tally): Tally {
   return tally;
 }
 
-const SAMPLE_ROWS = 4096;
+/** The sizes of the samples that are tried before all the rows. */
+const SAMPLES = [1024, 8192];
 /** No rule about thin data tells this many people from more. */
 const PLENTY = 40;
 
 /** Rows spread evenly, where there are many and each is a unit of its own. */
-function sampleOf({ table, outcome, weights, frequency, clusters, strata }: CellRows): CellRows | undefined {
-  if (table.rows <= 2 * SAMPLE_ROWS || weights || clusters || strata) return undefined;
+function sampleOf(
+  { table, outcome, weights, frequency, clusters, strata }: CellRows,
+  size: number,
+): CellRows | undefined {
+  if (table.rows <= 4 * size || weights || clusters || strata) return undefined;
   // An odd step does not fall in with rows that alternate.
-  const step = (Math.floor(table.rows / SAMPLE_ROWS) - 1) | 1;
+  const step = (Math.floor(table.rows / size) - 1) | 1;
   const rows = rowMap(Math.ceil(table.rows / step), (k) => k * step);
   return {
     table: { ...takeRows(table, rows), isSlice: true },
@@ -227,9 +231,15 @@ function plentyIn(sample: CellRows, crossing: Crossing): Map<number, Tally> | un
 
 /** A count above 40 may be too low, except in the crossing of everyone. */
 export function tallyCells(crossings: Crossing[], rows: CellRows): CellTallies {
-  const sample = crossings.length > 1 ? sampleOf(rows) : undefined;
-  const tally = (crossing: Crossing) =>
-    (sample && crossing.divisions.length > 0 && plentyIn(sample, crossing)) || tallyCrossing(crossing, rows);
+  const samples: (CellRows | undefined)[] = [];
+  const tally = (crossing: Crossing) => {
+    for (const [k, size] of crossing.divisions.length > 0 ? SAMPLES.entries() : []) {
+      samples[k] ??= sampleOf(rows, size);
+      const found = samples[k] && plentyIn(samples[k], crossing);
+      if (found) return found;
+    }
+    return tallyCrossing(crossing, rows);
+  };
   // Continuous terms all have the same cells by trait.
   const done = new Map<string, Map<number, Tally>>();
   return new Map(

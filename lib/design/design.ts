@@ -155,7 +155,15 @@ function interceptOf({ names }: Coding, eventTimes?: EventTimes) {
 export function readSample(passes: Passes, frame: Frame, request: SampleRequest, ledger: Ledger): Sample {
   const { recipe, rows, used } = learnRecipe(passes, frame, request, ledger);
   const { coding, eventTimes, clusters, selection } = recipe;
-  const { blocks, weights, cells, clusterSizes, totals, outcomes } = passes.sum(codingPass, frame.blocks, {
+  const {
+    blocks,
+    weights,
+    cells,
+    clusterSizes,
+    totals,
+    outcomes,
+    numbers: spread,
+  } = passes.sum(codingPass, frame.blocks, {
     recipe,
     alone: frame.blocks.length === 1,
   });
@@ -183,7 +191,11 @@ export function readSample(passes: Passes, frame: Frame, request: SampleRequest,
         within: stratified ? 'every stratum' : undefined,
       } as const;
       return {
-        ...conditionBlocks(passes, { blocks, rows, expansion: given }, options),
+        ...conditionBlocks(
+          passes,
+          { blocks, rows, expansion: given, numbers: stratified ? undefined : spread },
+          options,
+        ),
         ...{ blocks, rows, weights },
         unit: recipe.measured ? outcomes.range.greatest[0] - outcomes.range.least[0] : 1,
         population: { blocks: frame.blocks.length, clusters: clusters?.length },

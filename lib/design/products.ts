@@ -10,7 +10,7 @@ import { type DesignBlock, type Expansion, forEachTile, TILE_ROWS, type Tile } f
 export type PredictedRows = Omit<Tile, 'x'> & { eta: Float64Array };
 
 /** What each of a tile's rows adds: r to X'r, and w to X' diag(w) X. Both are zero past its rows. */
-export type RowFactors = (rows: PredictedRows) => { r?: Float64Array; w: Float64Array };
+export type RowFactors = (rows: PredictedRows) => { r?: Float64Array; w?: Float64Array };
 
 export interface Products {
   score: Float64Array;
@@ -23,7 +23,7 @@ function wholeProducts(block: DesignBlock, expansion: Expansion, beta: Vector, f
   const visit = (tile: Tile) => {
     const { r, w } = factors({ ...tile, eta: multiply(tile.x, beta, eta, tile.offset).subarray(0, tile.rows) });
     if (r) sums.addScore(0, tile.x, r);
-    sums.addSquares(tile.x, w);
+    if (w) sums.addSquares(tile.x, w);
   };
   forEachTile(block, expansion, visit, every);
   const { scores, squares } = sums.totals();
@@ -44,6 +44,7 @@ function cellProducts(block: DesignBlock, split: LevelCells, beta: Vector, facto
     const { r, w } = factors({ ...tile, eta: eta.subarray(0, rows) });
     if (r) sums.addScore(0, x, r);
     if (r) sumByCell(cellR, cells, r);
+    if (!w) return;
     sums.addSquares(x, w);
     sumByCell(cellW, cells, w);
     for (let j = 0; j < x.cols; j++) sumByCell(column(cellWX, j), cells, column(x, j), w);

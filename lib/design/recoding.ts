@@ -27,7 +27,7 @@ const recodingPass = definePass(
       return column.kind === 'factor' ? column.codes : column.values;
     });
     // The columns now hold what the range's own codes stood for.
-    return [keep({ ...block, columns, range: undefined })];
+    return [keep({ ...block, columns, range: undefined, summaries: undefined })];
   },
 );
 

@@ -1,5 +1,5 @@
 import { type Extents, emptyExtents } from '../engine/sums.ts';
-import { allZeroOrOne, summarise } from '../kernels/summary.ts';
+import { allZeroOrOne, summarise, totalOf } from '../kernels/summary.ts';
 
 /** The positive weights of the controls, at place 0, and of the cases, at place 1. Tallies of blocks add up. */
 export interface WeightTally {
@@ -12,7 +12,7 @@ export interface WeightTally {
 /** The number of ones, if there are only zeros and ones. */
 export function countOnes(y: Float64Array): number | undefined {
   const summary = summarise(y);
-  return summary.present === y.length && allZeroOrOne(summary) ? summary.sum : undefined;
+  return summary.present === y.length && allZeroOrOne(summary) ? totalOf(summary) : undefined;
 }
 
 function unitWeights(y: ArrayLike<number>, cases: number): WeightTally {

@@ -15,7 +15,7 @@ import {
   scaleRows,
 } from '../kernels/columns.ts';
 import { tileScorer } from '../kernels/replicates.ts';
-import { times, type Vector } from '../math/linear.ts';
+import { largest, plus, times, type Vector } from '../math/linear.ts';
 import type { Counts } from '../math/random.ts';
 import type { Replicator } from './bootstrap.ts';
 import { findNearbyRoots, type WarmStart } from './broyden.ts';
@@ -113,6 +113,15 @@ function definePasses(family: Family) {
     },
   );
 
+  const score = definePass(`${family.name}/score`, (block: DesignBlock, at: At) => {
+    const [terms, buffer] = [termsOn(family), zeros(TILE_ROWS)];
+    return sumProducts(block, at, (rows) => {
+      const { residual } = terms(rows);
+      multiplyInto(residual, wholeWeights(block, rows, undefined, buffer));
+      return { r: residual };
+    }).score;
+  });
+
   // ψ = w r x.
   const meat = definePass(
     `${family.name}/meat`,
@@ -169,7 +178,7 @@ function definePasses(family: Family) {
     }
     return all;
   });
-  return { likelihood, meat, scores };
+  return { likelihood, score, meat, scores };
 }
 
 /** The most resamples that share one trip through a block: their counts then take 8 MB. */
@@ -191,7 +200,7 @@ export interface Glm {
 
 /** Call it at a module's top level, since it defines passes. */
 export function defineGlm(family: Family): Glm {
-  const { likelihood, meat, scores } = definePasses(family);
+  const { likelihood, score, meat, scores } = definePasses(family);
 
   function equations(
     passes: Passes,
@@ -234,19 +243,26 @@ export function defineGlm(family: Family): Glm {
     return start;
   }
 
+  /** A fit to a subsample, and then one step with its information, which together save most of the full evaluations. */
+  function approach(passes: Passes, design: BlockDesign): Vector | undefined {
+    const ofSubsample = equations(passes, design, { every: SUBSAMPLE_EVERY });
+    const rough = findRoot(ofSubsample, startOf(design), 1e-2);
+    if (!rough.found) return undefined;
+    const ofAll = passes.sum(score, design.blocks, { expansion: design.expansion, beta: rough.estimate });
+    const step = times(rough.inverse().to2DArray(), ofAll).map((value) => value / SUBSAMPLE_EVERY);
+    // A long step marks a subsample that is unlike the rest, as with a rare level.
+    const short = largest(step.map((value, j) => value / ofSubsample.scale[j])) < 1;
+    return short ? plus(rough.estimate, step) : rough.estimate;
+  }
+
   return {
     outcome: family.outcome,
     equations,
     start: startOf,
     solve(passes, design) {
-      const [{ rows }, start] = [design, startOf(design)];
-      // A fit to a subsample saves two or three passes over all the rows.
-      const warm =
-        rows >= SUBSAMPLE_FROM
-          ? findRoot(equations(passes, design, { every: SUBSAMPLE_EVERY }), start, 1e-2)
-          : undefined;
-      const fromWarm = warm?.found ? findRoot(equations(passes, design), warm.estimate) : undefined;
-      return fromWarm?.found ? fromWarm : findRoot(equations(passes, design), start);
+      const near = design.rows >= SUBSAMPLE_FROM ? approach(passes, design) : undefined;
+      const fromNear = near && findRoot(equations(passes, design), near);
+      return fromNear?.found ? fromNear : findRoot(equations(passes, design), startOf(design));
     },
     sandwich: (passes, { blocks, expansion, population }, beta, bread, skewed) =>
       summedSandwich(bread, { clusters: population.clusters, skewed }, (question) =>

@@ -8,7 +8,8 @@ export interface Summary {
   whole: number;
   least: number;
   greatest: number;
-  /** Σ d and Σ d², where d = value − origin. */
+  /** Σ d and Σ d², where d = value − origin. That is the first finite value, so a large mean costs no digits. */
+  origin: number;
   sum: number;
   squares: number;
 }
@@ -17,8 +18,20 @@ type Kernels = Record<'summarise', (...parameters: number[]) => void>;
 
 const NOTHING = [0, 0, Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY, 0, 0];
 
+const noted = new WeakMap<Float64Array, Summary>();
+
+/** For values that never change, and whose reader has summarised them: it saves every later look. */
+export function noteSummary(values: Float64Array, summary: Summary): void {
+  noted.set(values, summary);
+}
+
+export function summarise(values: Float64Array): Summary {
+  return noted.get(values) ?? summariseAfresh(values);
+}
+
 /** The values may lie anywhere: they reach the kernel a piece at a time. */
-export function summarise(values: Float64Array, origin = 0): Summary {
+function summariseAfresh(values: Float64Array): Summary {
+  const origin = values.find(Number.isFinite) ?? 0;
   const { heap, staging } = ownHeap();
   const size = staging.length - 8;
   const sums = staging.subarray(size);
@@ -30,10 +43,29 @@ export function summarise(values: Float64Array, origin = 0): Summary {
     if (odd) staging[piece.length] = Number.NaN;
     heap.kernels<Kernels>().summarise(staging.byteOffset, piece.length + odd, origin, sums.byteOffset);
   }
-  return { present: sums[0], whole: sums[1], least: sums[2], greatest: sums[3], sum: sums[4], squares: sums[5] };
+  return {
+    present: sums[0],
+    whole: sums[1],
+    least: sums[2],
+    greatest: sums[3],
+    origin,
+    sum: sums[4],
+    squares: sums[5],
+  };
 }
 
 /** Whether every value that is there is 0 or 1. */
 export function allZeroOrOne({ present, whole, least, greatest }: Summary): boolean {
   return whole === present && least >= 0 && greatest <= 1;
+}
+
+/** The sum of the values that are there. */
+export function totalOf({ present, origin, sum }: Summary): number {
+  return present * origin + sum;
+}
+
+/** It is NaN if any value is. */
+export function sumOf(values: Float64Array): number {
+  const summary = summarise(values);
+  return summary.present === values.length ? totalOf(summary) : Number.NaN;
 }

@@ -1,4 +1,5 @@
 import { asFactor, sortLevels } from '../../data/factor.ts';
+import { BLOCK_ROWS } from '../../data/frame.ts';
 import { type Column, gather, rowMap, rowsWhere, type Table } from '../../data/table.ts';
 import { InputError } from '../../errors.ts';
 import { evaluate } from '../../formula/evaluate.ts';
@@ -44,13 +45,7 @@ export interface ComparisonSums {
 const LEAST_FOR_MEAN = 3;
 const MOST_LEVELS = 50;
 
-/** The count, Σ d and Σ d², where d = value − origin. The rows are in order, so as many as there are values are all. */
-function quickSums(values: Float64Array, rows: Int32Array, origin: number): Float64Array {
-  const { present, sum, squares } = summarise(rows.length === values.length ? values : gather(values, rows), origin);
-  return Float64Array.of(present, sum, squares);
-}
-
-/** The same with each row for its people, leaving out infinite values too. */
+/** Adds the count, Σ d and Σ d², where d = value − origin, with each row for its people. Infinite values are left out. */
 function addRows(
   values: Float64Array,
   rows: Int32Array,
@@ -68,13 +63,17 @@ function addRows(
   }
 }
 
-/** The sums are taken about the first value, so that a large mean costs no digits. */
-function momentsOf(values: Float64Array, rows: Int32Array, people?: Float64Array): Moments[] {
-  const origin = values[rows.find((row) => Number.isFinite(values[row])) ?? -1];
-  const sums = people ? new Float64Array(3) : quickSums(values, rows, origin);
-  if (people || !Number.isFinite(sums[2])) addRows(values, rows, origin, sums.fill(0), people);
-  const [count, sum, squares] = sums;
+function momentsAbout(origin: number, [count, sum, squares]: Iterable<number>): Moments[] {
   return count > 0 ? [[count, origin + sum / count, Math.max(0, squares - (sum * sum) / count)]] : [];
+}
+
+/** The rows are in order, so as many as there are values are all of them. */
+function momentsOf(values: Float64Array, rows: Int32Array, people?: Float64Array): Moments[] {
+  const { present, origin, sum, squares } = summarise(rows.length === values.length ? values : gather(values, rows));
+  if (!people && Number.isFinite(squares)) return momentsAbout(origin, [present, sum, squares]);
+  const sums = new Float64Array(3);
+  addRows(values, rows, origin, sums, people);
+  return momentsAbout(origin, sums);
 }
 
 function joinMoments([n, mean, squares]: Moments, [m, other, more]: Moments): Moments {
@@ -119,14 +118,21 @@ function completeRows(table: Table, { needs, sample }: Comparison): Uint8Array {
   return flags;
 }
 
-const itself = (row: number) => row;
+let counting: Int32Array = new Int32Array(0);
+
+/** 0, 1, 2, … Most blocks are complete, and share one such list. */
+function everyRow(rows: number): Int32Array {
+  const all = rows <= counting.length ? counting : rowMap(rows, (row) => row);
+  if (rows <= BLOCK_ROWS) counting = all;
+  return all.subarray(0, rows);
+}
 
 /** The complete rows and the incomplete, among those that are compared. */
 export function sidesOf(table: Table, comparison: Comparison, reading: RowReading): Int32Array[] {
   const flags = completeRows(table, comparison);
   const people = peopleOf(table, reading);
   const outcome = comparison.of === 'cases' ? outcomeOf(table, reading) : undefined;
-  if (!outcome && !people && !flags.includes(0)) return [rowMap(table.rows, itself), new Int32Array(0)];
+  if (!outcome && !people && !flags.includes(0)) return [everyRow(table.rows), new Int32Array(0)];
   const compared = (i: number) => (!outcome || outcome[i] === 1) && (!people || people[i] > 0);
   return [1, 0].map((flag) => rowsWhere(table.rows, (i) => flags[i] === flag && compared(i)));
 }

@@ -4,7 +4,8 @@ import { evaluate } from '../../formula/evaluate.ts';
 import type { Variable } from '../../formula/formula.ts';
 import type { Coding } from '../../formula/model-matrix.ts';
 import type { Description, Tally } from '../../job/description.ts';
-import { dot, total } from '../../math/linear.ts';
+import { inner } from '../../kernels/small-matrices.ts';
+import { sumOf } from '../../kernels/summary.ts';
 import { isZeroOrOne, outcomeOf, peopleOf, type RowReading, timeOf } from './rows.ts';
 
 // The people, cases and time at risk at each level, and in each cell of an interaction.
@@ -87,11 +88,11 @@ export function sumGrids(table: Table, grids: Grid[], reading: RowReading): Map<
   const [outcome, time] = [outcomeOf(table, reading), timeOf(table, reading)].map((values) =>
     people ? values?.map((value, i) => value * people[i]) : values,
   );
-  const everyone = [people ? total(people) : table.rows, outcome && total(outcome), time && total(time)];
+  const everyone = [people ? sumOf(people) : table.rows, outcome && sumOf(outcome), time && sumOf(time)];
   const sumsOf = (grid: Grid): GridSums => {
     // The commonest grids need no cells: everyone, and one column of 0 and 1.
     const x = grid.length === 1 ? zerosAndOnes(grid[0], table) : undefined;
-    const ones = x && [people ?? x, outcome, time].map((values) => values && dot(x, values));
+    const ones = x && [people ? inner(x, people) : sumOf(x), outcome && inner(x, outcome), time && inner(x, time)];
     if (grid.length === 0 || (ones && !Number.isNaN(ones[0]))) {
       const [ofPeople, ofOutcome, personTime] = everyone.map((all, k) => {
         if (all === undefined) return undefined;

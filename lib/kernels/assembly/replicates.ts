@@ -111,6 +111,37 @@ function residuals(delta: usize, rows: usize, fitted: usize, counts: usize, size
   }
 }
 
+/** Whether every |δ| is below log(2)/2, as it mostly is in a large sample. */
+function allSmall(delta: usize, rows: usize): bool {
+  let first = f32x4.splat(0);
+  let second = first;
+  for (const end = delta + rows * 4; delta < end; delta += 32) {
+    // Without their signs, floats are in the order of their bits, and NaN is last.
+    first = i32x4.max_s(first, f32x4.abs(v128.load(delta)));
+    second = i32x4.max_s(second, f32x4.abs(v128.load(delta, 16)));
+  }
+  return i32x4.all_true(f32x4.lt(i32x4.max_s(first, second), f32x4.splat(0.34)));
+}
+
+/** `residuals` for small δ, where the series alone gives e^δ − 1. */
+function nearResiduals(delta: usize, rows: usize, fitted: usize, counts: usize, size: usize): void {
+  const one = v128.load(C, 80);
+  const c2 = v128.load(C, 96);
+  const c3 = v128.load(C, 112);
+  const c4 = v128.load(C, 128);
+  const c5 = v128.load(C, 144);
+  const c6 = v128.load(C, 160);
+  for (let i: usize = 0; i < rows * 4; i += 16, fitted += 64) {
+    const r = v128.load(delta + i);
+    const r2 = f32x4.mul(r, r);
+    const high = f32x4.add(f32x4.add(c4, f32x4.mul(r, c5)), f32x4.mul(r2, c6));
+    const growth = f32x4.add(r, f32x4.mul(r2, f32x4.add(f32x4.add(c2, f32x4.mul(r, c3)), f32x4.mul(r2, high))));
+    const change = f32x4.div(growth, f32x4.add(one, f32x4.mul(v128.load(fitted, 32), growth)));
+    const residual = f32x4.sub(v128.load(fitted), f32x4.mul(v128.load(fitted, 16), change));
+    v128.store(delta + i, f32x4.mul(inline.always(countsAt(counts, size, i)), residual));
+  }
+}
+
 function residualsAtEstimate(out: usize, rows: usize, fitted: usize, counts: usize, size: usize): void {
   for (let i: usize = 0; i < rows * 4; i += 16)
     v128.store(out + i, f32x4.mul(inline.always(countsAt(counts, size, i)), v128.load(fitted + i * 4)));
@@ -204,8 +235,10 @@ export function replicateScores(
       if (shifts) changes(scratch, size, cols, shifts + k * cols * 4, r);
       for (let m: usize = 0; m < 2; m++) {
         const own = load<usize>(counts + (k + m) * 4) + first * countSize;
-        if (shifts) residuals(r + m * LANE, size, fitted + first * 16, own, countSize);
-        else residualsAtEstimate(r + m * LANE, size, fitted + first * 16, own, countSize);
+        const lane = r + m * LANE;
+        if (!shifts) residualsAtEstimate(lane, size, fitted + first * 16, own, countSize);
+        else if (allSmall(lane, size)) nearResiduals(lane, size, fitted + first * 16, own, countSize);
+        else residuals(lane, size, fitted + first * 16, own, countSize);
       }
       crosses(scratch, size, cols, r, sums + k * cols * 16);
     }

@@ -57,7 +57,7 @@ export interface SlotSums {
 }
 
 /**
- * Goes back through each stratum's event times, adding up its risk set. `visit` gets each time with S₁ = Σ w exp(η) x
+ * Goes through the slots from last to first, adding up each stratum's risk set. `visit` gets each time with S₁ = Σ w exp(η) x
  * over the risk set, for as many columns as `first` has.
  */
 export function baselineHazards(
@@ -69,7 +69,7 @@ export function baselineHazards(
   const [cumulative, spared] = [0, 1].map(() => zeros(opening[opening.length - 1]));
   const first = moments?.first ?? new Float64Array(0);
   const time = new EventTime();
-  for (let stratum = 0; stratum + 1 < opening.length; stratum++) {
+  for (let stratum = opening.length - 2; stratum >= 0; stratum--) {
     time.risk = 0;
     first.fill(0);
     for (let slot = opening[stratum + 1] - 1; slot > opening[stratum]; slot--) {
