@@ -163,6 +163,12 @@ export function serialPasses(shelf: Shelf): Passes {
   };
 }
 
+/** The same, for blocks that are all in memory. */
+export const passesInMemory: Passes = serialPasses({
+  keep: (block) => ({ block }),
+  fetch: <Block>(stored: Stored<Block>) => (stored as { block: Block }).block,
+});
+
 export function inMemory(blocks: readonly Stored<unknown>[]): boolean {
   return blocks.every((stored) => 'block' in stored);
 }

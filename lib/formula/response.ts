@@ -2,6 +2,7 @@ import { asFactor, fewValues, levelName, onLevels, usedLevels } from '../data/fa
 import type { Ledger } from '../data/ledger.ts';
 import type { Column, Table } from '../data/table.ts';
 import { InputError, quote, quoteAll } from '../errors.ts';
+import { allZeroOrOne, summarise } from '../kernels/summary.ts';
 import { evaluate, numbers } from './evaluate.ts';
 import { plainEvent } from './event-words.ts';
 import type { Formula } from './formula.ts';
@@ -11,7 +12,7 @@ import { columnsIn, deparse, type Expression, isCall } from './syntax.ts';
 /** An outcome or indicator as 0 and 1: from 0/1, a boolean, or two texts. `factors` says which is the event, or else their words do. */
 export function indicator(value: Column, label: string, ledger: Ledger): Float64Array {
   if (value.kind !== 'factor') {
-    if (fewValues(value.values, 2)?.every((seen) => seen === 0 || seen === 1)) {
+    if (allZeroOrOne(summarise(value.values))) {
       const [nonEvent, event] = [0, 1].map((code) => levelName(value.kind, code));
       ledger.outcomes.set(label, { event, nonEvent });
       return value.values;
@@ -94,7 +95,8 @@ export function survivalParts(formula: Formula): { entry?: Expression; exit: Exp
 
 /** As `indicator`, and also R's status of 1 and 2. */
 export function statusIndicator(value: Column, label: string, ledger: Ledger): Float64Array {
-  const seen = value.kind === 'number' ? fewValues(value.values, 2)?.join() : undefined;
+  const seen =
+    value.kind === 'number' && !allZeroOrOne(summarise(value.values)) ? fewValues(value.values, 2)?.join() : undefined;
   if (seen !== '1,2' && seen !== '2') return indicator(value, label, ledger);
   ledger.warn('event-level', `${quote(label)} is coded 1 and 2. As in R, 2 is taken as the event and 1 as censored.`);
   return indicator({ ...onLevels(asFactor(value), ['1', '2']), fromJob: true }, label, ledger);

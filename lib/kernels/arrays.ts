@@ -12,6 +12,12 @@ export function shortZeros(length: number): Int16Array {
 }
 export const copyOf = (values: ArrayLike<number>): Float64Array => workingHeap().copy(values);
 
+export function intCopyOf(values: Int32Array): Int32Array {
+  const copy = intZeros(values.length);
+  copy.set(values);
+  return copy;
+}
+
 /** Whether a value holds an array of the heap that lies at or past an address. */
 function holdsFrom(value: unknown, address: number, seen = new Set<unknown>()): boolean {
   if (typeof value === 'function') return true;

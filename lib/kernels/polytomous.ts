@@ -1,4 +1,4 @@
-import { intZeros, zeros } from './arrays.ts';
+import { intCopyOf, intZeros, zeros } from './arrays.ts';
 import {
   type Columns,
   column,
@@ -43,12 +43,6 @@ export interface PolytomousModel {
   run: number;
 }
 
-function intsOf(values: Int32Array): Int32Array {
-  const copy = intZeros(values.length);
-  copy.set(values);
-  return copy;
-}
-
 function copyColumns(columns: Float64Array[], from: number, to: number, out: Columns): void {
   for (let j = 0; j < columns.length; j++) out.data.set(columns[j].subarray(from, to), j * out.stride);
 }
@@ -78,7 +72,7 @@ export class PolytomousTile {
     this.u = zeroColumns(TILE, beta.length);
     this.p = zeroColumns(TILE, subtypes);
     this.residual = zeroColumns(TILE, subtypes);
-    this.patterns = { starts: intsOf(patterns.starts), members: intsOf(patterns.members) };
+    this.patterns = { starts: intCopyOf(patterns.starts), members: intCopyOf(patterns.members) };
     this.factors = new OddsFactors(reach, subtypes, run);
     this.factors.set(beta);
     const { lambda, count } = this.factors;

@@ -46,3 +46,11 @@ test.each([[{ step: () => 1 }], [{ step: new Matrix(1, 1) }], [{ step: new Date(
     expect(() => forThread(value)).toThrow(/step holds/);
   },
 );
+
+test('a map that is keyed by arrays still finds them', () => {
+  const values = Float64Array.of(1, 2, 3).subarray(1);
+  for (const own of [stored, (value) => structuredClone(forThread(value))]) {
+    const [array, notes] = own([values, new Map([[values, 'its own']])]);
+    expect(notes.get(array)).toBe('its own');
+  }
+});

@@ -1,12 +1,67 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../lib/math/random.ts';
-import { matchedSets } from '../support/awkward.ts';
-import { coefficient, resultOf, withoutProvenance } from '../support/fit.ts';
+import { logisticData, subtypeData } from '../bench/data.ts';
+import { matchedSets, nonresponse } from '../support/awkward.ts';
+import { expectNear } from '../support/expect.ts';
+import { coefficient, estimates, resultOf, rowsOf, stdErrors, withoutProvenance } from '../support/fit.ts';
+import { summaryOf } from '../support/sites.ts';
 
-test('a matched fit that threads share has the bits of one thread, and finds the truth', async () => {
-  const { job, table, truth } = matchedSets(new Random('ranges'), { sets: 30_000 });
-  const [one, three] = [await resultOf(job, table), await resultOf(job, table, { threads: 3 })];
+/** The result, once it is seen to have the same bits on one thread and on three. */
+async function onAnyThreads(job, data, options = {}) {
+  const [one, three] = [await resultOf(job, data, options), await resultOf(job, data, { ...options, threads: 3 })];
   expect(withoutProvenance(three)).toEqual(withoutProvenance(one));
-  const { estimate, stdError } = coefficient(one, 'x');
+  return one;
+}
+
+/** A study of one range, and so many copies of it as make several: the same estimates, with 1/copies of the variance. */
+async function expectCopiesToAgree(job, rows, copies, tolerance, renamed = (row, _copy) => row) {
+  const once = await resultOf(job, rows);
+  const all = await onAnyThreads(
+    job,
+    Array.from({ length: copies }, (_, k) => rows.map((row) => renamed(row, k))).flat(),
+  );
+  const scaled = stdErrors(all).map((value) => value * Math.sqrt(copies));
+  expectNear(estimates(all), estimates(once), tolerance, stdErrors(once));
+  expectNear(scaled, stdErrors(once), tolerance, scaled);
+}
+
+const tumours = (rows) => rowsOf(subtypeData(new Random('ranges'), rows, { levels: [2, 3], count: 2, missing: 0.2 }));
+const SUBTYPES = { type: 'subtype-logistic', formula: 'event ~ x1 + x2', traits: ['t1', 't2'], baseline: '~ .' };
+
+test('a matched fit that threads share finds the truth', async () => {
+  const { job, table, truth } = matchedSets(new Random('ranges'), { sets: 30_000 });
+  const { estimate, stdError } = coefficient(await onAnyThreads(job, table), 'x');
   expect(Math.abs(estimate - truth.x)).toBeLessThan(4 * stdError);
+});
+
+// A case joins the controls for its own comparison, which makes copies differ by about 1/controls.
+test.each([
+  ['expected-score', 0.03],
+  ['pcl', 0.03],
+  ['mle', 1e-5],
+])('ranges of cases and of controls add up under %s', (estimator, tolerance) =>
+  expectCopiesToAgree({ ...SUBTYPES, estimator }, tumours(4000), 5, tolerance),
+);
+
+test('ranges of matched subtype sets add up', () => {
+  const [cases, controls] = [1, 0].map((event) => tumours(3000).filter((row) => row.event === event));
+  const rows = cases.slice(0, 1000).flatMap((row, set) => [row, controls[set]].map((own) => ({ ...own, set })));
+  const job = { ...SUBTYPES, formula: 'event ~ x1 + x2 + strata(set)' };
+  return expectCopiesToAgree(job, rows, 9, 1e-5, (row, copy) => ({ ...row, set: row.set + 1000 * copy }));
+});
+
+test('ranges of a sample with nonresponse add up', () => {
+  const { job, table } = nonresponse(new Random('ranges'), 0);
+  return expectCopiesToAgree(job, rowsOf(table), 30, 0.01, (row) => ({ ...row, population: 30 * row.population }));
+});
+
+test("ranges of a consortium's reference sample add up to an estimate near the truth", async () => {
+  const draw = (name, rows) => logisticData(new Random('ranges', name), rows, 3);
+  const formulas = { a: 'y ~ x1 + x2', b: 'y ~ x2 + x3', c: 'y ~ x1 + x3' };
+  const summaries = [];
+  for (const [site, formula] of Object.entries(formulas))
+    summaries.push(await summaryOf(site, formula, draw(site, 3000)));
+  const job = { type: 'consortium', formula: 'y ~ x1 + x2 + x3' };
+  const result = await onAnyThreads(job, draw('reference', 7000), { summaries });
+  expectNear(estimates(result), [-1, 0.3, -0.2, 0.3], 4, stdErrors(result));
 });

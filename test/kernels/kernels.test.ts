@@ -70,6 +70,16 @@ test('the products are the sums that they stand for', () => {
   });
 });
 
+test.each([31, 32, 33, 34, 70])('a cross product of %i columns is right across its bands', (width) => {
+  const random = new Random('bands', width);
+  const [weights, ...columns] = Array.from({ length: width + 1 }, () =>
+    Float64Array.from({ length: 300 }, () => random.normal()),
+  );
+  const x = columnsOf(300, columns);
+  for (const other of [x, { ...x }])
+    expectNear(crossProduct(x, other, copyOf(weights)).to1DArray(), weightedProducts(columns, weights), 1e-11);
+});
+
 test('a logistic pass gives the log likelihood, the score and the information', () => {
   forShapes(({ rows, y, weights, columns, beta, eta, counts }) => {
     const [linear, w] = [eta(beta), weights.map((weight, i) => weight * counts[i])];
@@ -103,18 +113,21 @@ test('a logistic pass gives the log likelihood, the score and the information', 
   });
 });
 
-test("a replicate's score in single precision is near the exact one, and the same in any company", () => {
-  forShapes(({ rows, x, beta, counts }) => {
-    const scores = replicateScorer(rows, beta, 3);
-    const moved = beta.map((value) => value + 0.1);
-    const [alone] = scores([counts], [moved]);
-    expectNear(alone, logisticPass(rows, moved, counts).score, 2e-6 * Math.sqrt(x.rows));
-    expect(scores([counts, counts, counts], [beta, beta, moved])[2]).toEqual(alone);
-    const bytes = byteZeros(x.rows);
-    bytes.set(counts);
-    expect(scores([bytes], [moved])).toEqual([alone]);
-  });
-});
+test.each([0.01, 0.1, 0.5])(
+  "a replicate's score %f away is near the exact one, and the same in any company",
+  (shift) => {
+    forShapes(({ rows, x, beta, counts }) => {
+      const scores = replicateScorer(rows, beta, 3);
+      const moved = beta.map((value) => value + shift);
+      const [alone] = scores([counts], [moved]);
+      expectNear(alone, logisticPass(rows, moved, counts).score, 2e-6 * Math.sqrt(x.rows));
+      expect(scores([counts, counts, counts], [beta, beta, moved])[2]).toEqual(alone);
+      const bytes = byteZeros(x.rows);
+      bytes.set(counts);
+      expect(scores([bytes], [moved])).toEqual([alone]);
+    });
+  },
+);
 
 test('a side calculation keeps the arrays that its answer refers to', () => {
   const { kept } = aside(() => ({ kept: [zeros(10).fill(2)] }));

@@ -107,11 +107,17 @@ export const absoluteRisk: Model<Spec, State, Findings & { profiles: Profile[] }
       const inclusion = inclusionByCell(count, cells);
       const responding = responseDesign && {
         ...responseDesign,
-        fit: fitResponse(responseDesign, y, outcomeLabel(disease), ledger),
+        fit: fitResponse(inputs.passes, responseDesign, y, outcomeLabel(disease), ledger),
       };
       const sampled = { x, y, offset, active, inclusion, response: responding };
       const { rows, q } = weigher(sampled)(inclusion, responding?.fit.estimate);
-      const { warmStart, estimate, iterations } = fitLogistic(rows, basis, 'the model', controls + cases);
+      const { warmStart, estimate, iterations } = fitLogistic(
+        rows,
+        basis,
+        'the model',
+        controls + cases,
+        inputs.passes,
+      );
       const h = fitted(rows, warmStart.estimate, zeros(x.rows)).map((p, i) => (active[i] ? (y[i] - p) / q[i] : 0));
       const extraMeat = responding && responseGain(sampled, responding.rows.x, h, q).to2DArray();
       const weights = tallyWeights(

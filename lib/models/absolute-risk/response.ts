@@ -1,6 +1,7 @@
 import type { Ledger } from '../../data/ledger.ts';
 import { rowsWhere, takeRows } from '../../data/table.ts';
 import type { Basis } from '../../design/conditioning.ts';
+import type { Passes } from '../../engine/pass.ts';
 import { EstimationError, InputError, plural, quote, quoteAll } from '../../errors.ts';
 import type { Formula } from '../../formula/formula.ts';
 import { knownFlags } from '../../formula/missing.ts';
@@ -118,12 +119,13 @@ export function readResponse(
 
 /** The response model's fit, with every doubt about it. `y` is the disease, and `outcome` its label. */
 export function fitResponse(
+  passes: Passes,
   { rows, basis }: ResponseDesign,
   y: Float64Array,
   outcome: string,
   ledger: Ledger,
 ): AuxiliaryFit {
-  const fit = fitAuxiliaryLogistic(rows, basis, 'the response model');
+  const fit = fitAuxiliaryLogistic(rows, basis, 'the response model', passes);
   if (fit.infinite.length > 0) {
     const terms = quoteAll(fit.infinite);
     if (fitted(rows, fit.estimate, zeros(y.length)).some((q, i) => q < 1e-6 && rows.weights[i] > 0)) {

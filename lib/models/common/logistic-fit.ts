@@ -1,13 +1,15 @@
 import { Matrix } from 'ml-matrix';
 import { type Basis, termsAlong } from '../../design/conditioning.ts';
+import type { Passes } from '../../engine/pass.ts';
+import { defineRangePass } from '../../engine/range-pass.ts';
 import { findNearbyRoots, type WarmStart, warmStartAt } from '../../inference/broyden.ts';
-import { findRoot, type NoRoot, type Root, requireRoot } from '../../inference/newton.ts';
+import { type Equations, findRoot, type NoRoot, type Root, requireRoot } from '../../inference/newton.ts';
 import { type AuxiliaryFit, auxiliaryFit, refitByNewton, type ScoredEquations } from '../../inference/refit.ts';
 import { intZeros } from '../../kernels/arrays.ts';
 import { type Columns, expitInPlace, multiply, rowRange } from '../../kernels/columns.ts';
 import { type LogisticRows, logisticPass, logisticScore } from '../../kernels/logistic.ts';
 import { replicateScorer } from '../../kernels/replicates.ts';
-import { times, total, type Vector } from '../../math/linear.ts';
+import { asVector, times, total, type Vector } from '../../math/linear.ts';
 import type { Counts } from '../../math/random.ts';
 
 // Logistic regression, Σ w (y − p) x = 0, as every model that has one inside it fits it.
@@ -23,12 +25,41 @@ export function logisticEquations(rows: LogisticRows, scale: Vector, counts?: In
   };
 }
 
+function sliceOf({ x, y, weights, offset }: LogisticRows, from: number, to: number): LogisticRows {
+  return {
+    x: rowRange(x, from, to),
+    y: y.subarray(from),
+    weights: weights.subarray(from),
+    offset: offset?.subarray(from),
+  };
+}
+
+const rowsPass = defineRangePass(
+  'logistic/rows',
+  ({ rows, beta }: { rows: LogisticRows; beta: Vector }) =>
+    (from, to) => {
+      const { logLikelihood, score, information } = logisticPass(sliceOf(rows, from, to), beta);
+      return { objective: logLikelihood, score, information: asVector(information) };
+    },
+);
+
+const RANGE_ROWS = 2 ** 15;
+
+/** The data's own equations, on every thread. */
+function sharedEquations(passes: Passes, rows: LogisticRows, scale: Vector): Equations {
+  const evaluate = (beta: Vector) => {
+    const sums = rowsPass(passes, { count: rows.x.rows, size: RANGE_ROWS }, { rows, beta });
+    return { ...sums, information: Matrix.from1DArray(beta.length, beta.length, sums.information) };
+  };
+  return { evaluate, scale };
+}
+
 const BATCH = 32;
 /** From this many rows, a fit to a subsample comes first, and saves two or three passes over them all. */
 const WARM_START_ROWS = 2 ** 16;
 const SLICE = 256;
 
-function searchLogistic(rows: LogisticRows, basis: Basis): Root | NoRoot {
+function searchLogistic(rows: LogisticRows, basis: Basis, passes?: Passes): Root | NoRoot {
   const { x, y, weights, offset } = rows;
   const start = new Float64Array(x.cols);
   if (basis.names[0] === '(Intercept)') {
@@ -42,23 +73,19 @@ function searchLogistic(rows: LogisticRows, basis: Basis): Root | NoRoot {
     start[0] = (Math.log(odds) - (offset ? total(offset) / y.length : 0)) * basis.scale[0];
   }
   const warm = x.rows >= WARM_START_ROWS ? subsampleRoot(rows, basis.scale, start) : undefined;
-  const fromWarm = warm?.found ? findRoot(logisticEquations(rows, basis.scale), warm.estimate) : undefined;
-  return fromWarm?.found ? fromWarm : findRoot(logisticEquations(rows, basis.scale), start);
+  const equations = passes ? sharedEquations(passes, rows, basis.scale) : logisticEquations(rows, basis.scale);
+  const fromWarm = warm?.found ? findRoot(equations, warm.estimate) : undefined;
+  return fromWarm?.found ? fromWarm : findRoot(equations, start);
 }
 
 /** The fit to every sixteenth slice of rows: spread out, in case the file is sorted. */
-function subsampleRoot({ x, y, weights, offset }: LogisticRows, scale: Vector, start: Vector): Root | NoRoot {
+function subsampleRoot(rows: LogisticRows, scale: Vector, start: Vector): Root | NoRoot {
+  const { x } = rows;
   const evaluate = (beta: Vector) => {
     const sum = { score: new Float64Array(x.cols), information: new Matrix(x.cols, x.cols), objective: 0 };
     const size = SLICE * Math.ceil(x.rows / 2 ** 18);
     for (let from = 0; from + size <= x.rows; from += 16 * size) {
-      const slice = {
-        x: rowRange(x, from, from + size),
-        y: y.subarray(from),
-        weights: weights.subarray(from),
-        offset: offset?.subarray(from),
-      };
-      const { logLikelihood, score, information } = logisticPass(slice, beta);
+      const { logLikelihood, score, information } = logisticPass(sliceOf(rows, from, from + size), beta);
       for (let j = 0; j < x.cols; j++) sum.score[j] += score[j];
       sum.information.add(information);
       sum.objective += logLikelihood;
@@ -76,9 +103,15 @@ export interface LogisticFit {
   iterations: number;
 }
 
-/** `what` names the model in an error. */
-export function fitLogistic(rows: LogisticRows, basis: Basis, what: string, people = rows.x.rows): LogisticFit {
-  const root = requireRoot(searchLogistic(rows, basis), what, (direction) => termsAlong(basis, direction));
+/** `what` names the model in an error. With `passes`, the threads share the rows. */
+export function fitLogistic(
+  rows: LogisticRows,
+  basis: Basis,
+  what: string,
+  people: number,
+  passes?: Passes,
+): LogisticFit {
+  const root = requireRoot(searchLogistic(rows, basis, passes), what, (direction) => termsAlong(basis, direction));
   return {
     warmStart: warmStartAt(root, total(rows.weights) / people),
     estimate: times(basis.transform, root.estimate),
@@ -86,8 +119,8 @@ export function fitLogistic(rows: LogisticRows, basis: Basis, what: string, peop
   };
 }
 
-export function fitAuxiliaryLogistic(rows: LogisticRows, basis: Basis, what: string): AuxiliaryFit {
-  return auxiliaryFit(searchLogistic(rows, basis), what, (direction) => termsAlong(basis, direction));
+export function fitAuxiliaryLogistic(rows: LogisticRows, basis: Basis, what: string, passes: Passes): AuxiliaryFit {
+  return auxiliaryFit(searchLogistic(rows, basis, passes), what, (direction) => termsAlong(basis, direction));
 }
 
 /** A function from the counts of some resamples of the rows to their conditioned roots, or `undefined` where one has none. */

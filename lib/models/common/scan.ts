@@ -2,7 +2,7 @@ import { Matrix } from 'ml-matrix';
 import type { BlockDesign } from '../../design/design.ts';
 import type { Roles } from '../../design/selection.ts';
 import { type DesignBlock, type Expansion, forEachTile } from '../../design/tiles.ts';
-import { definePass, type Passes, type Stored, serialPasses } from '../../engine/pass.ts';
+import { definePass, type Passes } from '../../engine/pass.ts';
 import { InputError, quote } from '../../errors.ts';
 import { type Equations, type Evaluation, findRoot } from '../../inference/newton.ts';
 import { column } from '../../kernels/columns.ts';
@@ -44,12 +44,6 @@ export function flatten<Block extends DesignBlock>(passes: Passes, design: Block
   const { expansion, blocks, ...rest } = design;
   return { ...rest, blocks: passes.sum(flatPass, blocks, expansion) as Block[] };
 }
-
-/** For the blocks of `designWith`. A refit is one shard's own work. */
-export const passesInMemory: Passes = serialPasses({
-  keep: (block) => ({ block }),
-  fetch: <Block>(stored: Stored<Block>) => (stored as { block: Block }).block,
-});
 
 /** The design with g as its last column, if there is a g. */
 export function designWith<Block extends DesignBlock>(flat: FlatDesign<Block>, g?: Vector): BlockDesign<Block> {

@@ -61,7 +61,7 @@ export function fitConsortium(
   spec: Spec,
   design: Design,
   sites: CodedSite[],
-  { ledger }: Inputs,
+  { ledger, passes }: Inputs,
 ): Fit<Spec, State, Notes> {
   const { x, coding } = design;
   const { outcome } = sites[0].design;
@@ -77,7 +77,8 @@ export function fitConsortium(
     const moments = ConsortiumMoments.of(at);
     const first = firstStep(at, moments, coding.formula.intercept);
     const start = requireRoot(first, 'the consortium model', blame).estimate;
-    const problem = { moments, covariance: moments.covariance(), start, weighting: spec.weighting, blame };
+    const covariance = (beta: Vector) => moments.covariance(passes, beta);
+    const problem = { moments, covariance, start, weighting: spec.weighting, blame };
     return { moments, gmm: fitGmm(problem, warnings) };
   };
   const reference = completeSites(

@@ -14,6 +14,7 @@ import { median } from '../common/site-scale.ts';
 import { drawNoise, intervalsOf, requireDistinct, requireSites } from '../common/sites.ts';
 import type { Model } from '../model.ts';
 import { basisOf, fitConsortium, type Notes, type State } from './fit.ts';
+import { rowWriter } from './moment-rows.ts';
 import { ConsortiumMoments, type Reference } from './moments.ts';
 import { commonFamily } from './outcome.ts';
 import { usableSummaries } from './partial.ts';
@@ -115,7 +116,7 @@ export const consortium: Model<Spec, State, Notes> = {
     };
   },
 
-  influence: ({ reference, beta }) => ConsortiumMoments.of(reference).influence(beta),
+  influence: ({ reference, beta }) => rowWriter(ConsortiumMoments.of(reference).rowsAt(beta)),
 
   replicator({ reference, beta, omega, transform }) {
     const moments = ConsortiumMoments.of(reference);

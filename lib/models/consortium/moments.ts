@@ -1,22 +1,8 @@
 import { Matrix } from 'ml-matrix';
+import type { Passes } from '../../engine/pass.ts';
 import type { Moments } from '../../inference/gmm.ts';
-import type { Influence } from '../../inference/sandwich.ts';
 import { zeros } from '../../kernels/arrays.ts';
-import {
-  addCrossProduct,
-  type Columns,
-  columnRange,
-  columnsOf,
-  crossProduct,
-  crossVector,
-  fromLowerTriangle,
-  multiply,
-  multiplyColumns,
-  rowRange,
-  scaleRows,
-  TILE,
-  zeroColumns,
-} from '../../kernels/columns.ts';
+import { type Columns, crossProduct, crossVector, multiply } from '../../kernels/columns.ts';
 import {
   blockDiagonal,
   concat,
@@ -31,6 +17,7 @@ import {
   type Vector,
 } from '../../math/linear.ts';
 import { type Family, familyOf, meansOf, type Outcome } from './family.ts';
+import { type MomentRows, sumOfSquares } from './moment-rows.ts';
 import { siteSquares, siteSums, toSite } from './site-columns.ts';
 import { type SiteDesign, spanCoefficients } from './sites.ts';
 
@@ -123,9 +110,9 @@ export class ConsortiumMoments implements Moments {
     return Array.from({ length: x.cols }, (_, j) => (!perSite ? j : j === 0 ? k : this.sites.length + j - 1));
   }
 
-  private predict(beta: Vector, slots: number[], x = this.reference.x, from = 0): Float64Array {
+  private predict(beta: Vector, slots: number[]): Float64Array {
     const coefficients = Float64Array.from(slots, (j) => beta[j]);
-    return meansOf(this.reference.outcome, x, coefficients, this.rows.p, from);
+    return meansOf(this.reference.outcome, this.reference.x, coefficients, this.rows.p);
   }
 
   private siteMeans({ outcome, span, ofSpan }: SiteState): Float64Array {
@@ -253,46 +240,18 @@ export class ConsortiumMoments implements Moments {
     return blockDiagonal(this.siteVariances(beta).map(({ sigma, w }) => congruence(w, sigma)));
   }
 
-  /** The rows u/n, whose squares are the part of Ω from the reference sample. They are not centred. */
-  influence(beta: Vector): Influence {
-    const write = this.rowWriter();
-    return (from, to, out) => write(beta, from, to, out);
+  /** The rows u/n. */
+  rowsAt(beta: Vector): MomentRows {
+    const { x, outcome, perSite } = this.reference;
+    const sites = this.sites.map(({ span, loadings, weight, ofSpan }, k) => ({
+      ...{ span, loadings, weight, ofSpan },
+      ofX: k === 0 || perSite ? Float64Array.from(this.slotsOf(k), (j) => beta[j]) : undefined,
+    }));
+    return { x, outcome, sites };
   }
 
-  private rowWriter(): (beta: Vector, from: number, to: number, out: Columns) => void {
-    const { sites, reference } = this;
-    const { p, q, buffer } = this.rows;
-    const loadings = sites.map((site) => columnsOf(site.span.cols, new Matrix(site.loadings).transpose().to2DArray()));
-    return (beta, from, to, out) => {
-      let left = 0;
-      for (const [k, { span, ofSpan, weight }] of sites.entries()) {
-        const tile = rowRange(span, from, to);
-        const u = rowRange(columnRange(out, left, left + loadings[k].cols), 0, tile.rows);
-        if (k === 0 || reference.perSite) this.predict(beta, this.slotsOf(k), rowRange(reference.x, from, to), from);
-        meansOf(reference.outcome, tile, ofSpan, q, from);
-        for (let i = 0; i < tile.rows; i++) buffer[i] = weight[from + i] * (p[i] - q[i]);
-        multiplyColumns(tile, loadings[k], u);
-        scaleRows(u, buffer, u);
-        left += u.cols;
-      }
-    };
-  }
-
-  /** A function from β to Ω, which holds one tile of u at a time. */
-  covariance(): (beta: Vector) => Matrix {
-    const { size } = this;
-    const { rows } = this.reference.x;
-    const tile = zeroColumns(TILE, size);
-    const sum = zeros(size * size);
-    const write = this.rowWriter();
-    return (beta) => {
-      sum.fill(0);
-      for (let from = 0; from < rows; from += TILE) {
-        const u = rowRange(tile, 0, Math.min(TILE, rows - from));
-        write(beta, from, from + u.rows, u);
-        addCrossProduct(u, u, undefined, sum);
-      }
-      return fromLowerTriangle(sum, size).add(this.siteMeat(beta));
-    };
+  /** Ω. */
+  covariance(passes: Passes, beta: Vector): Matrix {
+    return sumOfSquares(passes, this.rowsAt(beta)).add(this.siteMeat(beta));
   }
 }

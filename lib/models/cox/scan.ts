@@ -1,6 +1,7 @@
 import type { SurvivalBlock } from '../../design/blocks.ts';
 import type { Slots } from '../../design/event-times.ts';
 import type { Roles } from '../../design/selection.ts';
+import { passesInMemory } from '../../engine/pass.ts';
 import type { WarmStart } from '../../inference/broyden.ts';
 import { dot } from '../../math/linear.ts';
 import {
@@ -8,7 +9,6 @@ import {
   type FlatDesign,
   flatten,
   locator,
-  passesInMemory,
   refitLast,
   requireIndependentRows,
   scoreTest,

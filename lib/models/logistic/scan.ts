@@ -1,5 +1,6 @@
 import type { BlockDesign } from '../../design/design.ts';
 import type { Roles } from '../../design/selection.ts';
+import { passesInMemory } from '../../engine/pass.ts';
 import { InputError } from '../../errors.ts';
 import type { WarmStart } from '../../inference/broyden.ts';
 import { expit } from '../../math/distributions.ts';
@@ -9,7 +10,6 @@ import {
   type FlatDesign,
   flatten,
   locator,
-  passesInMemory,
   refitLast,
   requireIndependentRows,
   scoreTest,

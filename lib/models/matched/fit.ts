@@ -97,7 +97,7 @@ export function fitMatched(passes: Passes, design: MatchedDesign, ledger: Ledger
   const blame = (direction: Vector) => termsAlong(basis, direction);
   const missingness =
     design.missingness &&
-    fitAuxiliaryLogistic(design.missingness.rows, design.missingness.basis, 'the missingness model');
+    fitAuxiliaryLogistic(design.missingness.rows, design.missingness.basis, 'the missingness model', passes);
   const working = design.working && fitWorking(design.working);
   warnOfBoundary(missingness, 'missingness', ledger);
   if (estimator === 'projected') warnOfBoundary(working, 'working', ledger);

@@ -2,7 +2,7 @@ import { sortByGroup } from '../../data/factor.ts';
 import { rowsWhere } from '../../data/table.ts';
 import { LARGEST_PREDICTOR } from '../../design/predictions.ts';
 import { INFLUENCE_ROWS } from '../../inference/sandwich.ts';
-import { intZeros } from '../../kernels/arrays.ts';
+import { intCopyOf, intZeros } from '../../kernels/arrays.ts';
 import { type Columns, column, zeroColumns } from '../../kernels/columns.ts';
 import { SubtypeSums } from '../../kernels/subtypes.ts';
 import { largest, type Vector } from '../../math/linear.ts';
@@ -48,19 +48,48 @@ export type Replay = (from: number, to: number, visit: Visitor) => void;
 /** The most cases between two saved copies of T. */
 export const RUN = 512;
 
-/**
- * Visits the cases from the last event time to the first, keeping T as a running sum, so that a pass is linear in
- * the rows. An unmatched case-control study is the case of one time, at which the controls are at risk.
- */
+/** Rows by slot: slot s has `order[starts[s]]` up to `order[starts[s + 1]]`. */
+interface BySlot {
+  order: Int32Array;
+  starts: Int32Array;
+}
+
+/** Who is in the sets when. An unmatched case-control study is the case of one time, at which the controls are at risk. */
+export interface SetIndex {
+  riskSets: RiskSets;
+  /** The rows of the cases, in order of both row and time. */
+  cases: Int32Array;
+  /** Going back in time. Those who join are all that are ever in a set. */
+  joining: BySlot;
+  leaving: BySlot;
+}
+
+export function setIndexOf({ u, pattern, controls, riskSets: given }: SubtypeRows): SetIndex {
+  const riskSets = given ?? { from: intZeros(u.rows), to: intZeros(u.rows).fill(1), opens: Uint8Array.of(1, 0) };
+  const { from, to, opens } = riskSets;
+  const bySlot = (slots: Int32Array, keep: (row: number) => boolean) => {
+    const { order, starts } = sortByGroup(slots, opens.length, rowsWhere(u.rows, keep));
+    return { order: intCopyOf(order), starts: intCopyOf(starts) };
+  };
+  const inSets = (i: number) => (given ? from[i] < to[i] : i < controls);
+  return {
+    riskSets,
+    cases: intCopyOf(rowsWhere(u.rows, (i) => pattern[i] >= 0)),
+    joining: bySlot(to, inSets),
+    leaving: bySlot(from, (i) => inSets(i) && !opens[from[i]]),
+  };
+}
+
+/** Whether γ is small enough that no sum can overflow. */
+export function isSafe({ coordinates, reach }: SubtypeRows, gamma: Vector): boolean {
+  return firstStage(coordinates, gamma).every((beta, p) => reach[p] * largest(beta) < LARGEST_PREDICTOR);
+}
+
+/** Visits the cases from the last event time to the first, keeping T as a running sum, so that a pass is linear in the rows. */
 export class ComparisonSets {
   readonly sums: SubtypeSums;
   readonly riskSets: RiskSets;
-  /** The rows that are ever in a set. */
-  readonly members: Int32Array;
-  /** The rows of the cases, in order of both row and time. */
   readonly cases: Int32Array;
-  private readonly joining: { order: Int32Array; starts: Int32Array };
-  private readonly leaving: { order: Int32Array; starts: Int32Array };
   private readonly totals: Columns;
   private readonly possibleByPattern: PossibleSubtype[][];
   private readonly comparison: Comparison;
@@ -72,25 +101,11 @@ export class ComparisonSets {
   constructor(
     private readonly rows: SubtypeRows,
     private readonly weights: Float64Array,
+    private readonly index = setIndexOf(rows),
   ) {
-    const { u, reach, pattern, controls, coordinates } = rows;
-    this.riskSets = rows.riskSets ?? {
-      from: intZeros(u.rows),
-      to: intZeros(u.rows).fill(1),
-      opens: Uint8Array.of(1, 0),
-    };
-    const { from, to, opens } = this.riskSets;
-    const bySlot = (slots: Int32Array, keep: (row: number) => boolean) => {
-      const { order, starts } = sortByGroup(slots, opens.length, rowsWhere(u.rows, keep));
-      const list = intZeros(order.length);
-      list.set(order);
-      return { order: list, starts };
-    };
-    const inSets = (i: number) => (rows.riskSets ? from[i] < to[i] : i < controls);
-    this.joining = bySlot(to, inSets);
-    this.leaving = bySlot(from, (i) => inSets(i) && !opens[from[i]]);
-    this.cases = rowsWhere(u.rows, (i) => pattern[i] >= 0).slice();
-    this.members = this.joining.order;
+    const { u, reach, coordinates } = rows;
+    this.riskSets = index.riskSets;
+    this.cases = index.cases;
     this.sums = new SubtypeSums(u, reach, coordinates.subtypes, coordinates.run);
     this.totals = zeroColumns(coordinates.subtypes, u.cols);
 
@@ -116,11 +131,15 @@ export class ComparisonSets {
     };
   }
 
-  /** Returns false, and visits nothing, where γ is so large that the sums could overflow. */
-  sweep(gamma: Vector, visit: Visitor): boolean {
-    const safe = this.begin(gamma);
-    if (safe) this.visitCases(0, this.cases.length, visit);
-    return safe;
+  /** Visits a range of the cases. It need not go through those after them if the sets are matched, or T is the `controls`'. */
+  sweep(gamma: Vector, visit: Visitor, { from, to, controls }: { from: number; to: number; controls?: Vector }): void {
+    this.begin(gamma);
+    if (this.rows.matched && to > from) this.slot = this.riskSets.to[this.cases[to - 1]] + 1;
+    if (controls) {
+      this.totals.data.set(controls);
+      this.slot = 1;
+    }
+    this.visitCases(from, to, visit);
   }
 
   /** A function that visits any range of the cases as a sweep would, starting from the nearest saved T. */
@@ -147,15 +166,14 @@ export class ComparisonSets {
     };
   }
 
-  private begin(gamma: Vector): boolean {
-    const beta = firstStage(this.rows.coordinates, gamma);
-    this.sums.use(beta);
+  private begin(gamma: Vector): void {
+    this.sums.use(firstStage(this.rows.coordinates, gamma));
     [this.slot, this.people] = [this.riskSets.opens.length, 0];
-    return this.rows.reach.every((reach, p) => reach * largest(beta[p]) < LARGEST_PREDICTOR);
   }
 
   private descendTo(target: number): void {
-    const { sums, weights, joining, leaving, totals } = this;
+    const { sums, weights, totals } = this;
+    const { joining, leaving } = this.index;
     while (this.slot > target) {
       const slot = --this.slot;
       if (this.riskSets.opens[slot]) this.people = 0;

@@ -1,7 +1,15 @@
+import { Matrix } from 'ml-matrix';
+import type { Passes } from '../../engine/pass.ts';
 import type { Evaluation } from '../../inference/newton.ts';
-import { times, type Vector } from '../../math/linear.ts';
-import { ComparisonInformation } from './comparison-information.ts';
-import { type Comparison, ComparisonSets } from './comparison-sets.ts';
+import { zeros } from '../../kernels/arrays.ts';
+import { strideOf } from '../../kernels/columns.ts';
+import { pairCount } from '../../kernels/polytomous.ts';
+import { hazardWidth } from '../../kernels/subtypes.ts';
+import { plus, times, type Vector } from '../../math/linear.ts';
+import type { RiskSets } from '../cox/risk-sets.ts';
+import { cumulativeHazards, type InformationSums, informationOf, partsOf } from './comparison-information.ts';
+import { isSafe, setIndexOf } from './comparison-sets.ts';
+import { type CaseSums, type ComparisonSums, sumsOnEveryThread, sumsOnThisThread } from './comparison-sums.ts';
 import { project } from './coordinates.ts';
 import { hasManyCases, type SubtypeEquations, type SubtypeRows } from './rows.ts';
 
@@ -11,46 +19,45 @@ import { hasManyCases, type SubtypeEquations, type SubtypeRows } from './rows.ts
  */
 export class ComparisonEquations implements SubtypeEquations {
   readonly scale: Vector;
-  private readonly sets: ComparisonSets;
-  private information?: ComparisonInformation;
+  private readonly riskSets: RiskSets;
+  private readonly sums: ComparisonSums;
+  private hazard?: Float64Array;
 
-  /** `weights` are read afresh at each evaluation. */
+  /** `weights` are read afresh at each evaluation. Without `passes`, as in a replicate, the work stays on this thread. */
   constructor(
     private readonly rows: SubtypeRows,
     private readonly weights: Float64Array,
+    passes?: Passes,
   ) {
+    const study = {
+      rows: { ...rows, units: undefined, smallStrata: undefined, places: undefined },
+      index: setIndexOf(rows),
+      weights,
+    };
     this.scale = rows.coordinates.scale;
-    this.sets = new ComparisonSets(rows, weights);
+    this.riskSets = study.index.riskSets;
+    this.sums = passes ? sumsOnEveryThread(passes, study) : sumsOnThisThread(study);
   }
 
-  private sweep(gamma: Vector, also?: (comparison: Comparison) => void) {
-    const { coordinates, reach } = this.rows;
-    // By subtype: the cases by their posteriors, the cases predicted, and for each covariate Σ w (ω u − ρ ū).
-    const bySubtype = () => new Float64Array(coordinates.subtypes);
-    const [cases, predicted, excess] = [bySubtype(), bySubtype(), reach.map(bySubtype)];
-    const safe = this.sets.sweep(gamma, (comparison) => {
-      const { weight, u, odds, totals, ownWeight, totalOdds, possible } = comparison;
-      const [ofOthers] = totals;
-      const factor = weight / totalOdds;
-      for (let y = 0; y < odds.length; y++) predicted[y] += factor * (ofOthers[y] + ownWeight * odds[y]);
-      for (const { y, posterior, share, mean } of possible) {
-        cases[y] += weight * posterior;
-        for (let p = 0; p < u.length; p++) excess[p][y] += weight * (posterior * u[p] - share * mean[p]);
-      }
-      also?.(comparison);
-    });
-    const wide = project(coordinates, [cases.map((value, y) => value - predicted[y]), ...excess]);
-    const score = times(coordinates.equations, wide);
-    return { score: safe ? score : score.fill(Number.NaN), posterior: cases, predicted };
+  private scoreOf({ cases, predicted, excess }: CaseSums): Vector {
+    const { coordinates } = this.rows;
+    const bySubtype = [plus(cases, predicted, -1), ...partsOf(excess, coordinates.width)];
+    return times(coordinates.equations, project(coordinates, bySubtype));
   }
 
-  readonly score = (gamma: Vector): Vector => this.sweep(gamma).score;
+  readonly score = (gamma: Vector): Vector =>
+    isSafe(this.rows, gamma) ? this.scoreOf(this.sums.ofCases(gamma, 'score')) : gamma.map(() => Number.NaN);
 
   readonly evaluate = (gamma: Vector, asIfComplete = false): Evaluation => {
-    this.information ??= new ComparisonInformation(this.rows, this.sets, this.weights);
-    const { information } = this;
-    const { score } = this.sweep(gamma, (comparison) => information.add(comparison, asIfComplete));
-    return { score, information: information.take() };
+    const { rows, riskSets, sums } = this;
+    const { subtypes, width } = rows.coordinates;
+    if (!isSafe(rows, gamma)) return { score: this.score(gamma), information: new Matrix(gamma.length, gamma.length) };
+    const ofCases = sums.ofCases(gamma, asIfComplete ? 'complete' : 'observed');
+    const moments = ofCases.information as InformationSums;
+    this.hazard ??= zeros(riskSets.opens.length * hazardWidth(subtypes));
+    const data = sums.ofMembers(gamma, cumulativeHazards(moments, riskSets.opens, this.hazard));
+    const ofSets = { rows: subtypes, cols: pairCount(width), stride: strideOf(subtypes), data };
+    return { score: this.scoreOf(ofCases), information: informationOf(rows, moments, ofSets) };
   };
 
   /** Sets are kept whole. Where cases are too few to thin, it is a case-cohort sample: all of them, and non-cases weighted up. */
@@ -58,13 +65,14 @@ export class ComparisonEquations implements SubtypeEquations {
     const { weights, rows } = this;
     const caseCohort = !rows.matched && !hasManyCases(rows);
     for (let i = 0; i < weights.length; i++) {
-      const drawn = Number((rows.matched ? this.sets.riskSets.to[i] >> 1 : i) % every === 0);
+      const drawn = Number((rows.matched ? this.riskSets.to[i] >> 1 : i) % every === 0);
       weights[i] = rows.weights[i] * (!caseCohort ? drawn : rows.pattern[i] >= 0 ? 1 : every * drawn);
     }
     return caseCohort ? 1 : 1 / every;
   }
 
   caseShares(gamma: Vector) {
-    return this.sweep(gamma);
+    const { cases, predicted } = this.sums.ofCases(gamma, 'score');
+    return { posterior: cases, predicted };
   }
 }

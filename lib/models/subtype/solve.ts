@@ -27,11 +27,12 @@ export interface SubtypeSolution {
   active: number[];
 }
 
-/** `weights` are the equations' own: a resample or a subsample sets them. */
-export function equationsOf(rows: SubtypeRows, passes: Passes, weights = copyOf(rows.weights)): SubtypeEquations {
+/** The data's equations or, given its weights, a resample's. A subsample changes the weights, so they are the equations' own. */
+export function equationsOf(rows: SubtypeRows, passes: Passes, resampled?: Float64Array): SubtypeEquations {
+  const weights = resampled ?? copyOf(rows.weights);
   return isLikelihood(rows.method)
     ? new SubtypeLikelihood(rows, { ...polytomousRows(rows), weights }, passes)
-    : new ComparisonEquations(rows, weights);
+    : new ComparisonEquations(rows, weights, resampled ? undefined : passes);
 }
 
 function patternsOn(grid: Grid, active: number[]): Patterns {

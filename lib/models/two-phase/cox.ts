@@ -6,7 +6,7 @@ import type { FollowUp } from '../../design/follow-up.ts';
 import { distinctSorted, ranksAmong } from '../../design/groups.ts';
 import { groupValues } from '../../design/survey.ts';
 import { tallyWeights } from '../../design/weights.ts';
-import { serialPasses } from '../../engine/pass.ts';
+import { passesInMemory } from '../../engine/pass.ts';
 import type { Formula } from '../../formula/formula.ts';
 import type { Coding } from '../../formula/model-matrix.ts';
 import type { WarmStart } from '../../inference/broyden.ts';
@@ -60,11 +60,6 @@ export function centreWithin(stratum: Int32Array, values: Float64Array): void {
   }
 }
 
-const inMemory = serialPasses({
-  keep: (block) => ({ block }),
-  fetch: <Block>(stored: object) => (stored as { block: Block }).block,
-});
-
 function problemOf(model: CoxRows, { count, probability }: Inclusion): CoxProblem {
   const { x, y, offset, basis } = model;
   const { rows: riskSets, slots, efron } = model.riskSets as SampleRiskSets;
@@ -83,14 +78,23 @@ function problemOf(model: CoxRows, { count, probability }: Inclusion): CoxProble
 
 export function coxEquations(model: CoxRows, inclusion: Inclusion): ScoredEquations {
   const problem = problemOf(model, inclusion);
-  return { ...partialLikelihood(inMemory, problem), score: (beta) => resampledScores(inMemory, problem, [beta])[0] };
+  return {
+    ...partialLikelihood(passesInMemory, problem),
+    score: (beta) => resampledScores(passesInMemory, problem, [beta])[0],
+  };
 }
 
 /** Each person's score residual, without their weight. With `g`, those weighted by g(t) follow. */
 export function coxScoreResiduals(model: CoxRows, inclusion: Inclusion, beta: Vector, g?: Float64Array): Columns {
   const { count, probability: pi } = inclusion;
   const [rows, width] = [model.x.rows, (g ? 2 : 1) * model.x.cols];
-  const { byRow = [] } = meatSums(inMemory, problemOf(model, inclusion), beta, { width, skewed: [], eachRow: true }, g);
+  const { byRow = [] } = meatSums(
+    passesInMemory,
+    problemOf(model, inclusion),
+    beta,
+    { width, skewed: [], eachRow: true },
+    g,
+  );
   const [[{ values: weighted }], residuals] = [byRow, zeroColumns(rows, width)];
   for (let j = 0; j < width; j++) {
     const residual = column(residuals, j);
@@ -125,5 +129,5 @@ export function testSampleProportionality(
       const ofSampling = samplingCovariance(inclusion, testCentring, [{ x, h: new Float64Array(x.rows).fill(1) }]);
       return congruence(new Matrix(bread), ofCohort.add(ofSampling));
     });
-  return trendTests(inMemory, problemOf(model, inclusion), warmStart, { g, coding, robust }, ledger);
+  return trendTests(passesInMemory, problemOf(model, inclusion), warmStart, { g, coding, robust }, ledger);
 }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { mapArrays } from '../../engine/codec.ts';
-import { addTo, type Engine, type Pass, type Stored, spansOf, type Task } from '../../engine/pass.ts';
+import { addTo, type Engine, type Pass, passesInMemory, type Stored, spansOf, type Task } from '../../engine/pass.ts';
 import { Parcel } from '../../engine/remote.ts';
 import { Heap } from '../../kernels/heap.ts';
 import type { Failure } from '../../report/files.ts';
@@ -52,6 +52,8 @@ export class JournalEngine implements Engine {
     args: Args,
     zero?: Sums,
   ): Sums {
+    // Its rows are in this function's heap, and cost less to sum at each replay than to send.
+    if (pass.resident) return passesInMemory.sum(pass, blocks, args, zero);
     const { outputs, failure } = this.ask({ kind: 'pass', name: pass.name, units: spansOf(blocks), args });
     if (failure) throw errorOf(failure);
     return addTo(pass, zero, outputs[0] as Sums);

@@ -1,9 +1,9 @@
 import { inverse, Matrix } from 'ml-matrix';
 import { gather, gatherCodes, rowsWhere } from '../../../data/table.ts';
+import { passesInMemory } from '../../../engine/pass.ts';
 import { findNearbyRoot, warmStartAt } from '../../../inference/broyden.ts';
 import { type Evaluation, estimateOf, findRoot } from '../../../inference/newton.ts';
 import { cholesky, dot, largest, plus, symmetrise, times, type Vector } from '../../../math/linear.ts';
-import { passesInMemory } from '../../common/scan.ts';
 import { likelihoodWith, type SubtypeNull } from './null-model.ts';
 
 type Evaluate = (gamma: Vector) => Required<Evaluation>;
