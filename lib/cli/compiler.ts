@@ -1,16 +1,21 @@
 import { setFlagsFromString } from 'node:v8';
+import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 
-/** The last keeps the nursery at its size, which saves tens of megabytes. */
+// Node 20 optimises a function so early that, in a job of a second, compiling takes a third of the processor time and
+// competes with the work. These flags make it wait. The last keeps the nursery at its size, which saves tens of
+// megabytes. They change no result, and later releases of Node do without them.
 const FLAGS = ['--interrupt-budget=600000', '--no-turbo-loop-peeling', '--semi-space-growth-factor=1'];
+const ALLOWED = 'lacuna/tune';
 
 /**
- * Node 20 optimises a function so early that, in a job of a second, compiling takes a third of the processor time and
- * competes with the work. This makes it wait about as long as later releases do. It changes no result.
- *
- * V8 then rejects all saved bytecode, Node's own too. So call it once the code is loaded, only in lacuna's own
- * process, and never in the build's runs, which save that bytecode.
+ * Once a flag is set, V8 rejects all saved bytecode, Node's own too. So only a process that runs one job allows it,
+ * before it starts a thread, and the build's runs, which save that bytecode, never do.
  */
-export function delayOptimising(): void {
-  if (!process.versions.v8.startsWith('11.') || process.env.LACUNA_SAVE_BYTECODE) return;
-  for (const flag of FLAGS) setFlagsFromString(flag);
+export function allowTuning(): void {
+  setEnvironmentData(ALLOWED, process.versions.v8.startsWith('11.') && !process.env.LACUNA_SAVE_BYTECODE);
+}
+
+/** For the whole process. Call it when the code has been loaded. */
+export function tuneCompiler(): void {
+  if (getEnvironmentData(ALLOWED)) for (const flag of FLAGS) setFlagsFromString(flag);
 }

@@ -17,9 +17,8 @@ function looksLarge(jobPath: string, dataPath?: string): boolean {
  * A thread takes as long to load as the command does, so for a large `fit` they start together. This is a guess
  * from the arguments, before anything is checked, and a wrong one changes only the time.
  */
-export function giveHeadStart([command, job, data, ...rest]: string[]): void {
-  const limited = [data, ...rest].some((word) => /^--(threads|memory)/.test(word));
-  if (command !== 'fit' || limited) return;
+export function giveHeadStart([job, data, ...rest]: string[]): void {
+  if ([data, ...rest].some((word) => /^--(threads|memory)/.test(word))) return;
   try {
     if (looksLarge(job, data?.startsWith('-') ? undefined : data)) startThreadsAhead(availableParallelism() - 1);
   } catch {

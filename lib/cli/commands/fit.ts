@@ -10,7 +10,7 @@ import { ERROR, failureOf, RESULT, resultFiles } from '../../report/files.ts';
 import { jsonBytes, jsonText } from '../../report/json.ts';
 import { scanText } from '../../report/scan-text.ts';
 import { resultText, warningsText } from '../../report/terminal.ts';
-import { delayOptimising } from '../compiler.ts';
+import { tuneCompiler } from '../compiler.ts';
 import { localInput } from '../local-input.ts';
 import { say } from '../messages.ts';
 import { filesOf, isVacant, prepareFolder, writeRunFiles } from '../output-folder.ts';
@@ -100,7 +100,7 @@ export async function fit(
     if (out !== undefined && scans) scan = new ScanFolder(out, input.jobBytes, [...data, ...genotypes]);
     if (scans && !scan) say('Without --out only the lead hits are shown, and the scan is not saved.');
     // Where there are threads, they do this once they have loaded.
-    if (!wantsThreads(input.request)) delayOptimising();
+    if (!wantsThreads(input.request)) tuneCompiler();
     merged = await analyse(input.request, input.origin, {
       ...{ ...options, onProgress },
       scan: { sink: scan?.sink, kept: scan?.kept, onProgress: onScanProgress },
