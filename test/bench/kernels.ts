@@ -35,7 +35,8 @@ async function peak() {
     runtime: 'stub',
   });
   const { spin } = new WebAssembly.Instance(new WebAssembly.Module(binary)).exports;
-  return rate(96 * 2000, () => spin(2000, 1));
+  // It is optimised only after the compiler's own code has been, which can take seconds.
+  return Math.max(...Array.from({ length: 8 }, () => rate(96 * 2000, () => spin(2000, 1))));
 }
 
 /** Additions, multiplications and comparisons in one exp, and in one log. */
