@@ -8,6 +8,7 @@ import {
   dot,
   eigen,
   largest,
+  luSolver,
   plus,
   scaleBoth,
   spectralTimes,
@@ -67,7 +68,7 @@ function factor(information: Matrix, symmetric: boolean, floor: number): Factore
   if (!symmetric) {
     const lu = new LuDecomposition(information);
     return {
-      solve: (b) => lu.solve(b),
+      solve: luSolver(lu),
       pivot: Math.min(...lu.upperTriangularMatrix.diag().map(Math.abs)),
       concave: true,
     };

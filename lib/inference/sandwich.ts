@@ -35,7 +35,8 @@ const BLOCK_ROWS = 32 * INFLUENCE_ROWS;
 /** The blocks depend on the fit alone and are summed in order, so sharding them cannot change a bit. */
 export function blockCount({ units, bread }: Sandwich): number {
   const affordable = Math.max(1, Math.floor(2 ** 22 / bread[0].length ** 2));
-  return Math.min(Math.ceil(units / BLOCK_ROWS), 64, affordable);
+  // A power of two divides evenly among the usual numbers of threads.
+  return Math.min(2 ** Math.ceil(Math.log2(Math.ceil(units / BLOCK_ROWS))), 64, affordable);
 }
 
 function triangle(rows: number): number {

@@ -1,4 +1,4 @@
-import { CholeskyDecomposition, EigenvalueDecomposition, Matrix } from 'ml-matrix';
+import { CholeskyDecomposition, EigenvalueDecomposition, type LuDecomposition, Matrix } from 'ml-matrix';
 
 export type Vector = Float64Array;
 /** A small matrix as plain data, which can go to another thread or function. */
@@ -159,6 +159,21 @@ export function choleskySolver(lower: Matrix): (b: Matrix) => Matrix {
     for (let j = l.length - 1; j >= 0; j--) {
       for (let k = j + 1; k < l.length; k++) if (l[k][j] !== 0) addMultiple(x[j], x[k], -l[k][j]);
       divide(x[j], l[j][j]);
+    }
+    return new Matrix(x);
+  };
+}
+
+/** A⁻¹ B from A's pivoted LU decomposition, in the same way. */
+export function luSolver(lu: LuDecomposition): (b: Matrix) => Matrix {
+  const [l, u] = [lu.lowerTriangularMatrix, lu.upperTriangularMatrix].map(rowsOf);
+  return (b) => {
+    const given = rowsOf(b);
+    const x = lu.pivotPermutationVector.map((j) => given[j]);
+    for (let j = 0; j < l.length; j++) for (let k = 0; k < j; k++) addMultiple(x[j], x[k], -l[j][k]);
+    for (let j = u.length - 1; j >= 0; j--) {
+      for (let k = j + 1; k < u.length; k++) addMultiple(x[j], x[k], -u[j][k]);
+      divide(x[j], u[j][j]);
     }
     return new Matrix(x);
   };

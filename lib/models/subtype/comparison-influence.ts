@@ -21,26 +21,35 @@ export function comparisonInfluence(rows: SubtypeRows, gamma: Vector, byStratum:
   const [contribution, overall] = [new DesignSum(rows, 'equations'), new OverallMean(rows)];
 
   // With delayed entry the hazards are summed afresh for each batch of rows, so then a batch is large.
-  const batchRows = INFLUENCE_ROWS * (entry.some((slot) => !opens[slot]) ? 32 : 1);
+  const delayed = entry.some((slot) => !opens[slot]);
+  const batchRows = INFLUENCE_ROWS * (delayed ? 32 : 1);
   const shares = Array.from(contribution.values, () => new Float64Array(Math.min(batchRows, rows.u.rows)));
   let batchStart = Number.NEGATIVE_INFINITY;
+
+  function addShare(row: number, slot: number, sign: number): void {
+    const share = hazards.shareOf(row, slot);
+    const factor = sign * weights[row];
+    const place = row - batchStart;
+    for (let j = 0; j < share.length; j++) shares[j][place] += factor * share[j];
+  }
 
   function findShares(start: number): void {
     batchStart = start;
     for (const values of shares) values.fill(0);
     if (byStratum) return;
     const end = Math.min(start + batchRows, rows.riskSets ? rows.u.rows : rows.controls);
+    // Rows are in order of exit, so only delayed entries need sorting among them.
+    if (!delayed) {
+      for (let row = start; row < end; row++) if (entry[row] < exit[row]) addShare(row, exit[row], -1);
+      return;
+    }
     const bounds: { row: number; slot: number; sign: number }[] = [];
     for (let row = start; row < end; row++) {
       if (entry[row] === exit[row]) continue;
       bounds.push({ row, slot: exit[row], sign: -1 });
       if (!opens[entry[row]]) bounds.push({ row, slot: entry[row], sign: 1 });
     }
-    for (const { row, slot, sign } of bounds.sort((a, b) => a.slot - b.slot)) {
-      const share = hazards.shareOf(row, slot);
-      const factor = sign * weights[row];
-      for (let j = 0; j < share.length; j++) shares[j][row - start] += factor * share[j];
-    }
+    for (const { row, slot, sign } of bounds.sort((a, b) => a.slot - b.slot)) addShare(row, slot, sign);
   }
 
   const casesBefore = (row: number) => (row > sets.cases[0] ? lastAtMost(sets.cases, row - 1) + 1 : 0);
