@@ -40,8 +40,8 @@ export interface Fitted
       | 'notes'
     >,
     Thinness {
-  /** Its rows are not all in memory. */
-  streamed: boolean;
+  /** Its replicates go together, and threads share their passes: its rows are not all in memory, or its sums are bulky. */
+  together: boolean;
   subset?: string;
   variance: Job['variance'];
   confidence: number;
@@ -137,7 +137,7 @@ export function makeFit(prepared: PreparedFit, heap: Heap): Analysis {
   const fitted: Fitted = {
     ...{ spec, terms, estimate, sandwich, modelVariance, smallStrata, df, profiles, iterations, notes },
     ...reading,
-    streamed: !inMemory(fit.blocks ?? []),
+    together: fit.bulky === true || !inMemory(fit.blocks ?? []),
     subset: job.subset,
     variance: job.variance,
     confidence: job.confidence,

@@ -101,7 +101,7 @@ export async function fitJob(request: Request, engine: Engine, heap: Heap): Prom
   if (!plan.grouping && !plan.analyses) return { fitted: fit, state, scan };
   const members = membersOf(plan);
   return {
-    fitted: { ...fit, plan, streamed: [fit, ...members].some(({ streamed }) => streamed) },
+    fitted: { ...fit, plan, together: [fit, ...members].some(({ together }) => together) },
     state,
     scan,
     memberStates: members.map((member) => states.get(member)),

@@ -150,8 +150,7 @@ function leastPiece({ spec, bootstrap }: Fitted, threads: number): number {
 }
 
 /**
- * Where the rows are in memory, each thread takes whole replicates. Otherwise the replicates go together, and the
- * threads share each of their passes. `onProgress` gets the share that is done.
+ * Each thread takes whole replicates, unless they go `together`. `onProgress` gets the share that is done.
  */
 export async function runShards(
   engine: LocalEngine,
@@ -159,11 +158,11 @@ export async function runShards(
   shards: Shard[],
   onProgress?: (done: number) => void,
 ): Promise<ShardResult[]> {
-  const { streamed } = analysis.fitted;
+  const { together } = analysis.fitted;
   const heavy = allFits(analysis.fitted).some(
     ({ bootstrap, sandwich }) => bootstrap || sandwich.units * sandwich.bread[0].length ** 2 > HEAVY_SANDWICH,
   );
-  const pieces = streamed
+  const pieces = together
     ? shards.flatMap((shard) => split(shard, Math.ceil(sizeOf(shard) / STREAMED_BATCH)))
     : piecesOf(shards, engine.threads, leastPiece(analysis.fitted, engine.threads));
   const results: ShardResult[] = [];
@@ -171,7 +170,7 @@ export async function runShards(
     results.push(result);
     onProgress?.(results.length / pieces.length);
   };
-  if (streamed || !(heavy || engine.started)) {
+  if (together || !(heavy || engine.started)) {
     const run = shardRunner(analysis, engine.heap, engine);
     for (const piece of pieces) take(run(piece));
   } else await engine.each(shardTask, pieces, analysis, take);

@@ -38,15 +38,34 @@ export function zeroGroups(count: number, width: number): GroupSums {
   return { kind: 'groups', count, width, parts: [{ values: zeros(count * width) }] };
 }
 
+const ROWS_AT_ONCE = 32;
+const DOUBLES_IN_A_LINE = 8;
+
+/** Rows that lie far apart come from memory together, and not one by one, if a run of them is touched first. */
+function touchRows(all: Float64Array, keys: Int32Array, width: number, first: number, end: number): void {
+  for (let k = first; k < end; k++) {
+    const last = (keys[k] + 1) * width - 1;
+    for (let at = keys[k] * width; at < last; at += DOUBLES_IN_A_LINE) all[at] += 0;
+    all[last] += 0;
+  }
+}
+
+function addRows(all: Float64Array, keys: Int32Array, values: Float64Array, width: number): void {
+  for (let first = 0, from = 0; first < keys.length; first += ROWS_AT_ONCE) {
+    const end = Math.min(first + ROWS_AT_ONCE, keys.length);
+    touchRows(all, keys, width, first, end);
+    for (let k = first; k < end; k++) for (let j = 0, to = keys[k] * width; j < width; j++) all[to++] += values[from++];
+  }
+}
+
 /** The sums with a row for every group. It adds the parts up in place, in their order. */
 export function allGroups(sums: GroupSums): Float64Array {
   const { count, width, parts } = sums;
   const whole = (keys?: Int32Array) => !keys || (keys.length === count && parts.length === 1);
   const all = whole(parts[0].keys) ? (parts.shift()?.values as Float64Array) : new Float64Array(count * width);
   for (const { keys, values } of parts.splice(0)) {
-    for (let k = 0, from = 0; from < values.length; k++) {
-      for (let j = 0, to = (keys ? keys[k] : k) * width; j < width; j++) all[to++] += values[from++];
-    }
+    if (keys) addRows(all, keys, values, width);
+    else for (let j = 0; j < values.length; j++) all[j] += values[j];
     discard(values);
   }
   parts.push({ values: all });

@@ -78,6 +78,8 @@ export interface Fit<Spec = unknown, State = unknown, Notes = unknown> {
   factors: Map<string, string[]>;
   /** The blocks that `state` refers to, if any. */
   blocks?: Stored<unknown>[];
+  /** One replicate's sums are too large for each thread to hold its own. */
+  bulky?: boolean;
   /** What `influence` and `replicator` work from: the design and the root. */
   state: State;
   /** What `findings` works from. It is small. */

@@ -5,7 +5,7 @@ import { drawOf } from '../../design/resample.ts';
 import { meanEventWeight } from '../../design/weights.ts';
 import { type WarmStart, warmStartAt } from '../../inference/broyden.ts';
 import { summedSandwich, unitsOf } from '../../inference/meat.ts';
-import { findRoot, requireRoot } from '../../inference/newton.ts';
+import { requireRoot } from '../../inference/newton.ts';
 import { breadOf, modelVarianceOf } from '../../inference/sandwich.ts';
 import { times, total } from '../../math/linear.ts';
 import { factorsOf } from '../common/design.ts';
@@ -14,9 +14,9 @@ import { examinedSample } from '../common/sample.ts';
 import { columnName, formula } from '../common/schema.ts';
 import type { Findings } from '../findings.ts';
 import type { Model } from '../model.ts';
-import { type CoxProblem, meatSums, partialLikelihood } from './partial-likelihood.ts';
+import { type CoxProblem, meatSums, solveCox } from './partial-likelihood.ts';
 import { testProportionality } from './proportional-hazards.ts';
-import { coxBatch, refitCox } from './refit.ts';
+import { coxBatch, isBulky, refitCox } from './refit.ts';
 import { coxScan } from './scan.ts';
 import { smallStrataVariance } from './small-strata.ts';
 
@@ -41,11 +41,7 @@ export const cox: Model<z.output<typeof coxSchema>, { problem: CoxProblem; warmS
     inputs.afford(3 * 8 * slots.times.length * (basis.names.length + 4), 'sums for each event time and coefficient');
     const problem = { design, slots, efron: spec.ties === 'efron' } as CoxProblem;
     const fit = () => {
-      const root = requireRoot(
-        findRoot(partialLikelihood(passes, problem), new Float64Array(basis.names.length)),
-        'the model',
-        (direction) => termsAlong(basis, direction),
-      );
+      const root = requireRoot(solveCox(passes, problem), 'the model', (direction) => termsAlong(basis, direction));
       const warmStart = warmStartAt(root, total(weights.sum) / rows);
       return {
         spec: { ...spec, ...settled },
@@ -67,6 +63,7 @@ export const cox: Model<z.output<typeof coxSchema>, { problem: CoxProblem; warmS
         n: rows,
         factors: factorsOf(recipe.coding),
         blocks: design.blocks,
+        bulky: isBulky(problem),
         state: { problem, warmStart },
         notes: { ...notes, tests: testProportionality(inputs, recipe, problem, warmStart) },
       };

@@ -6,7 +6,14 @@ import type { Draw } from '../../design/resample.ts';
 import { type Passes, withScratch } from '../../engine/pass.ts';
 import { allGroups, zeroGroups } from '../../engine/sums.ts';
 import type { MeatQuestion, MeatSums } from '../../inference/meat.ts';
-import type { Equations, Evaluation } from '../../inference/newton.ts';
+import {
+  type Equations,
+  type Evaluation,
+  estimateOf,
+  findRoot,
+  type NoRoot,
+  type Root,
+} from '../../inference/newton.ts';
 import { copyOf, intZeros, zeros } from '../../kernels/arrays.ts';
 import { fromLowerTriangle, multiplyInto } from '../../kernels/columns.ts';
 import { OuterSum } from '../../kernels/outer-sum.ts';
@@ -128,6 +135,20 @@ export function partialLikelihood(passes: Passes, problem: CoxProblem, draw?: Dr
       return withScratch(() => evaluate(passes, problem, at, riskSetsAt(passes, problem, at)));
     },
   };
+}
+
+/** From twice this many blocks, one in so many is fitted first, which saves about half of the full evaluations. */
+const SUBSAMPLE_EVERY = 8;
+
+export function solveCox(passes: Passes, problem: CoxProblem): Root | NoRoot {
+  const { design } = problem;
+  const [equations, zero] = [partialLikelihood(passes, problem), new Float64Array(design.basis.names.length)];
+  const blocks = design.blocks.filter((_, b) => b % SUBSAMPLE_EVERY === SUBSAMPLE_EVERY - 1);
+  const ofSubsample = partialLikelihood(passes, { ...problem, design: { ...design, blocks } });
+  const near = blocks.length > 1 ? estimateOf(findRoot(ofSubsample, zero, 0.2)) : undefined;
+  const fromNear = near && findRoot(equations, near);
+  // Whether there is no root is judged against the information at zero.
+  return fromNear?.found ? fromNear : findRoot(equations, zero);
 }
 
 /** The scores of some resamples, or else of the sample, each at its own β. */

@@ -1,10 +1,12 @@
+import { gather } from '../../data/table.ts';
 import type { SurvivalBlock } from '../../design/blocks.ts';
 import { forEachPrediction, type PredictedTile, type Predictors } from '../../design/predictions.ts';
 import { crossSums } from '../../engine/cross-sums.ts';
 import { definePass } from '../../engine/pass.ts';
 import { groupSums } from '../../engine/sums.ts';
 import { type MeatQuestion, meatAdder } from '../../inference/meat.ts';
-import { column } from '../../kernels/columns.ts';
+import { zeros } from '../../kernels/arrays.ts';
+import { type Columns, columnRange } from '../../kernels/columns.ts';
 import { ENTERING, EVENT_RISK, EVENT_WEIGHT, EVENTS, type Hazards, SLOT_SUMS } from './hazards.ts';
 
 // Cox's equations on a block of rows. A row's risk is w exp(η), and its event is y.
@@ -63,28 +65,34 @@ export const slotSumsPass = definePass('cox/slots', (block: SurvivalBlock, quest
   return { bySlot, byTie, eventPredictors };
 });
 
+/** The hazards at a block's own slots, which is how its rows refer to them. */
+function hazardsIn({ riskSets: { slots } }: SurvivalBlock, { cumulative, spared, timeWeights }: Hazards): Hazards {
+  const own = (values: Float64Array) => gather(values, slots, zeros(slots.length));
+  return { cumulative: own(cumulative), spared: own(spared), timeWeights: timeWeights && own(timeWeights) };
+}
+
 /** A row's expected events: its risk times the hazard over its time at risk. */
 function expectedEvents(
-  { riskSets }: SurvivalBlock,
+  { riskSets: { from: entry, to: exit } }: SurvivalBlock,
   { from, y, risk }: PredictedTile,
   { cumulative, spared }: Hazards,
   i: number,
 ): number {
-  const { slots, from: entry, to: exit } = riskSets;
-  const last = slots[exit[from + i]];
-  return risk[i] * (cumulative[last] - (entry ? cumulative[slots[entry[from + i]]] : 0) - y[i] * spared[last]);
+  const last = exit[from + i];
+  return risk[i] * (cumulative[last] - (entry ? cumulative[entry[from + i]] : 0) - y[i] * spared[last]);
 }
 
 function observedEvents({ riskSets }: SurvivalBlock, tile: PredictedTile, { timeWeights }: Hazards, i: number): number {
   const events = tile.weight[i] * tile.y[i];
-  return timeWeights ? events * timeWeights[riskSets.slots[riskSets.to[tile.from + i]]] : events;
+  return timeWeights ? events * timeWeights[riskSets.to[tile.from + i]] : events;
 }
 
 /** Each point's score Σ (w y − expected) x, and for a single point Σ expected × x⊗2. */
 export const scorePass = definePass(
   'cox/score',
   (block: SurvivalBlock, question: Predictors & { hazards: Hazards[]; squares: boolean }) => {
-    const { points, hazards, squares } = question;
+    const { points, squares } = question;
+    const hazards = question.hazards.map((all) => hazardsIn(block, all));
     const sums = crossSums(points[0].length, points.length);
     forEachPrediction(block, question, (tile, r) => {
       const { rows, x, out } = tile;
@@ -108,49 +116,54 @@ export interface RiskSetMeans {
   tiedSpared: Float64Array;
 }
 
-/** Writes ψ = w y (x − x̄) − risk ∫ (x − x̄) dΛ, for column j. */
+interface Weighting {
+  hazards: Hazards;
+  means: RiskSetMeans;
+}
+
+/** Writes ψ = w y (x − x̄) − risk ∫ (x − x̄) dΛ. `own` is `hazards` at the block's slots. */
 function scoreResiduals(
   block: SurvivalBlock,
   tile: PredictedTile,
-  hazards: Hazards,
-  means: RiskSetMeans,
-  j: number,
-  psi: Float64Array,
+  { hazards: { cumulative }, own, means }: Weighting & { own: Hazards },
+  psi: Columns,
 ): void {
   const { slots, from: entry, to: exit } = block.riskSets;
-  const { from, rows, y, risk, out: martingale } = tile;
+  const { from, rows, x, y, risk } = tile;
   const { integral, width, tiePlaces, tiedMean, tiedSpared } = means;
-  const [x, p] = [column(tile.x, j), tile.x.cols];
+  const p = x.cols;
   for (let i = 0; i < rows; i++) {
     const last = slots[exit[from + i]];
-    const atEntry = entry ? integral[slots[entry[from + i]] * width + j] : 0;
-    psi[i] = martingale[i] * x[i] + risk[i] * (integral[last * width + j] - atEntry);
-    if (y[i] === 0) continue;
-    const tie = tiePlaces[last];
-    const events = observedEvents(block, tile, hazards, i);
-    const jump = hazards.cumulative[last] - hazards.cumulative[last - 1];
-    if (tie >= 0) psi[i] -= events * tiedMean[tie * p + j] + risk[i] * tiedSpared[tie * p + j];
-    // With no tie, x̄ is the integral's jump over the hazard's.
-    else if (jump !== 0) psi[i] -= (events * (integral[last * width + j] - integral[(last - 1) * width + j])) / jump;
+    const [atExit, atEntry] = [last * width, entry ? slots[entry[from + i]] * width : -1];
+    const events = observedEvents(block, tile, own, i);
+    const martingale = events - expectedEvents(block, tile, own, i);
+    const tie = y[i] === 0 ? -1 : tiePlaces[last];
+    const jump = y[i] === 0 ? 0 : cumulative[last] - cumulative[last - 1];
+    for (let j = 0; j < p; j++) {
+      const upToExit = integral[atExit + j];
+      let value = martingale * x.data[j * x.stride + i] + risk[i] * (upToExit - (entry ? integral[atEntry + j] : 0));
+      if (tie >= 0) value -= events * tiedMean[tie * p + j] + risk[i] * tiedSpared[tie * p + j];
+      // With no tie, x̄ is the integral's jump over the hazard's.
+      else if (jump !== 0) value -= (events * (upToExit - integral[atExit - width + j])) / jump;
+      psi.data[j * psi.stride + i] = value;
+    }
   }
 }
 
 /** ψ has the score residuals of each of the `weightings` in turn. */
 export const meatPass = definePass(
   'cox/meat',
-  (
-    block: SurvivalBlock,
-    asked: Predictors & { weightings: { hazards: Hazards; means: RiskSetMeans }[]; question: MeatQuestion },
-  ) => {
+  (block: SurvivalBlock, asked: Predictors & { weightings: Weighting[]; question: MeatQuestion }) => {
     const adder = meatAdder(block, asked.question);
+    const weightings = asked.weightings.map((weighting) => ({
+      ...weighting,
+      own: hazardsIn(block, weighting.hazards),
+    }));
     forEachPrediction(block, asked, (tile) => {
-      const { rows, x, out } = tile;
+      const p = tile.x.cols;
       adder.add(tile, (psi) => {
-        for (const [k, { hazards, means }] of asked.weightings.entries()) {
-          for (let i = 0; i < rows; i++)
-            out[i] = observedEvents(block, tile, hazards, i) - expectedEvents(block, tile, hazards, i);
-          for (let j = 0; j < x.cols; j++) scoreResiduals(block, tile, hazards, means, j, column(psi, k * x.cols + j));
-        }
+        for (const [k, weighting] of weightings.entries())
+          scoreResiduals(block, tile, weighting, columnRange(psi, k * p, (k + 1) * p));
       });
     });
     return adder.sums();

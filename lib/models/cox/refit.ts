@@ -13,6 +13,8 @@ export function coxBatch({ slots }: CoxProblem): number {
   return Math.max(1, Math.min(MOST_AT_ONCE, Math.floor(SLOTS_AT_ONCE / slots.times.length)));
 }
 
+export const isBulky = ({ slots }: CoxProblem): boolean => slots.times.length > SLOTS_AT_ONCE;
+
 /** The conditioned roots of some resamples, or `undefined` where one has none. */
 export function refitCox(
   passes: Passes,

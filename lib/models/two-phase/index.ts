@@ -5,6 +5,7 @@ import type { Stored } from '../../engine/pass.ts';
 import { checkLimit } from '../../limits.ts';
 import { times, total, type Vector } from '../../math/linear.ts';
 import { countOutcome, factorsOf, observedCoding, warnIfSparse } from '../common/design.ts';
+import { isBulky } from '../cox/refit.ts';
 import { type Findings, nuisanceOf } from '../findings.ts';
 import type { Inputs, Model } from '../model.ts';
 import { describeCells, requireBothOutcomes } from '../sampling/cells.ts';
@@ -168,6 +169,7 @@ export const twoPhase: Model<Spec, State, Findings> = {
         blocks: [cohort, selection?.design, phaseOne?.cohort?.design].flatMap<Stored<unknown>>(
           (held) => held?.blocks ?? [],
         ),
+        bulky: phaseOne?.cohort?.cox && isBulky(phaseOne.cohort.cox),
         state: { estimator, study, root, meat, centring, cohort, selection, fixedProbabilities },
         notes: {
           tests: [...own.tests, ...ofHazards],

@@ -6,10 +6,10 @@ import type { Passes } from '../../engine/pass.ts';
 import { quote, quoteAll } from '../../errors.ts';
 import type { Formula } from '../../formula/formula.ts';
 import { type WarmStart, warmStartAt } from '../../inference/broyden.ts';
-import { findRoot, requireRoot } from '../../inference/newton.ts';
+import { requireRoot } from '../../inference/newton.ts';
 import { times, total, type Vector } from '../../math/linear.ts';
 import { siteCoding, siteError } from '../common/site-coding.ts';
-import { type CoxProblem, partialLikelihood } from '../cox/partial-likelihood.ts';
+import { type CoxProblem, solveCox } from '../cox/partial-likelihood.ts';
 import { coxBatch, refitCox } from '../cox/refit.ts';
 import { logisticGlm } from '../logistic/equations.ts';
 import type { Inputs } from '../model.ts';
@@ -54,7 +54,7 @@ export function phaseOneFromRows(
   const cox = slots && ({ design, slots: frequency === undefined ? slots : allTied(slots), efron } as CoxProblem);
   return () => {
     const root = requireRoot(
-      cox ? findRoot(partialLikelihood(passes, cox), new Float64Array(z.x.cols)) : logisticGlm.solve(passes, design),
+      cox ? solveCox(passes, cox) : logisticGlm.solve(passes, design),
       'the phase-I model',
       (direction) => termsAlong(basis, direction),
     );
