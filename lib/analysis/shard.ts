@@ -2,7 +2,7 @@ import type { LocalEngine } from '../engine/local-engine.ts';
 import { defineTask, type Passes } from '../engine/pass.ts';
 import { BATCH, type Replicator } from '../inference/bootstrap.ts';
 import { blockCount, blockSummer, type Influence } from '../inference/sandwich.ts';
-import { type Heap, inHeap } from '../kernels/heap.ts';
+import { type Heap, inHeap, wakeCollector } from '../kernels/heap.ts';
 import { largest, type Vector } from '../math/linear.ts';
 import { Random } from '../math/random.ts';
 import { modelOf } from '../models/index.ts';
@@ -165,6 +165,7 @@ export async function runShards(
   const pieces = together
     ? shards.flatMap((shard) => split(shard, Math.ceil(sizeOf(shard) / STREAMED_BATCH)))
     : piecesOf(shards, engine.threads, leastPiece(analysis.fitted, engine.threads));
+  if (heavy) wakeCollector(engine.heap.bytes);
   const results: ShardResult[] = [];
   const take = (result: ShardResult) => {
     results.push(result);

@@ -101,9 +101,9 @@ export function takeRows(table: Table, rows: Int32Array): Table {
 }
 
 /** Visits a view of each run of rows in turn, so that what is derived from the rows is never held for all of them. */
-export function forEachSlice(table: Table, visit: (slice: Table, from: number) => void): void {
-  for (let from = 0; from < table.rows; from += SLICE_ROWS) {
-    const to = Math.min(from + SLICE_ROWS, table.rows);
+export function forEachSlice(table: Table, visit: (slice: Table, from: number) => void, size = SLICE_ROWS): void {
+  for (let from = 0; from < table.rows; from += size) {
+    const to = Math.min(from + size, table.rows);
     const stored: Table['stored'] = (name) => {
       const { column, rows } = table.stored(name);
       if (rows) return { column, rows: rows.subarray(from, to) };
@@ -170,26 +170,26 @@ export function mayLack(table: Table, name: string): boolean {
   return missingCount(table.stored(name).column) > 0;
 }
 
-/** Sets the flags of the rows that lack a column's value. */
-export function flagMissing(table: Table, name: string, flags: Uint8Array, flag: 0 | 1): void {
+/** Clears the flags of the rows that lack a column's value. */
+function flagMissing(table: Table, name: string, flags: Uint8Array): void {
   if (!mayLack(table, name)) return;
   const { column, rows } = table.stored(name);
-  if (column.kind === 'factor') flagNegative(rows ? gatherCodes(column.codes, rows) : column.codes, flags, flag);
-  else flagNaN(rows ? gather(column.values, rows) : column.values, flags, flag);
+  if (column.kind === 'factor') flagNegative(column.codes, rows, flags);
+  else flagNaN(column.values, rows, flags);
 }
 
-function flagNegative(codes: Int32Array, flags: Uint8Array, flag: number): void {
-  for (let i = 0; i < codes.length; i++) if (codes[i] < 0) flags[i] = flag;
+function flagNegative(codes: Int32Array, rows: Int32Array | undefined, flags: Uint8Array): void {
+  for (let i = 0; i < flags.length; i++) if (codes[rows ? rows[i] : i] < 0) flags[i] = 0;
 }
 
-function flagNaN(values: Float64Array, flags: Uint8Array, flag: number): void {
-  for (let i = 0; i < values.length; i++) if (Number.isNaN(values[i])) flags[i] = flag;
+function flagNaN(values: Float64Array, rows: Int32Array | undefined, flags: Uint8Array): void {
+  for (let i = 0; i < flags.length; i++) if (Number.isNaN(values[rows ? rows[i] : i])) flags[i] = 0;
 }
 
 /** 1 for each row that has all the named columns. */
 export function completeFlags(table: Table, names: readonly string[]): Uint8Array {
   const flags = new Uint8Array(table.rows).fill(1);
-  for (const name of names) flagMissing(table, name, flags, 0);
+  for (const name of names) flagMissing(table, name, flags);
   return flags;
 }
 

@@ -1,4 +1,4 @@
-import { Heap, workingHeap } from './heap.ts';
+import { Heap, padded, workingHeap } from './heap.ts';
 
 // Arrays that the kernels can work on. The engine decides how long they last: those of a pass for its block, and any
 // other for the analysis. So make them when setting up, and not once for each iteration or replicate.
@@ -6,10 +6,18 @@ import { Heap, workingHeap } from './heap.ts';
 export const zeros = (length: number): Float64Array => workingHeap().f64(length);
 export const intZeros = (length: number): Int32Array => workingHeap().i32(length);
 export const byteZeros = (length: number): Uint8Array => workingHeap().u8(length);
-export function shortZeros(length: number): Int16Array {
-  const { buffer, byteOffset } = byteZeros(2 * length);
-  return new Int16Array(buffer, byteOffset, length);
+
+interface ArrayType<List> {
+  BYTES_PER_ELEMENT: number;
+  new (buffer: ArrayBufferLike, byteOffset: number, length: number): List;
 }
+
+/** For the rarer types, such as `Float32Array`. */
+export function zerosOf<List>(Type: ArrayType<List>, length: number): List {
+  const { buffer, byteOffset } = byteZeros(Type.BYTES_PER_ELEMENT * padded(length));
+  return new Type(buffer, byteOffset, length);
+}
+
 export const copyOf = (values: ArrayLike<number>): Float64Array => workingHeap().copy(values);
 
 export function intCopyOf(values: Int32Array): Int32Array {

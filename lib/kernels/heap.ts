@@ -30,6 +30,17 @@ let compiled: WebAssembly.Module | undefined;
 let spare: WeakRef<WebAssembly.Memory> | undefined;
 let spareBytes = 0;
 
+/** V8 collects when ordinary buffers have grown by this much. */
+const FELT_BYTES = 2 ** 26;
+
+/**
+ * Has dead arrays freed, if the heap holds or is about to take many `bytes`. The collector does not feel shared memory,
+ * but it does feel this buffer, which is never touched and so takes none.
+ */
+export function wakeCollector(bytes: number): ArrayBuffer | undefined {
+  return bytes >= FELT_BYTES ? new ArrayBuffer(FELT_BYTES) : undefined;
+}
+
 /**
  * One analysis's memory, shared by its threads, with the kernels that work on it. Its arrays are ordinary typed
  * arrays whose `byteOffset` is their address, and they reach a worker without a copy. Nothing is freed but by
@@ -150,6 +161,7 @@ export class Heap {
     const lines = Math.ceil(bytes / LINE) + (bytes > 0 && bytes % 4096 === 0 ? STAGGER_LINES : 0);
     if (this.bytes + lines * LINE >= MOST_PAGES * PAGE) throw tooLarge();
     this.guard?.(this.bytes + lines * LINE);
+    wakeCollector(bytes);
     const at = Atomics.add(this.top, 0, lines) * LINE;
     this.buffer(at + lines * LINE);
     return at;

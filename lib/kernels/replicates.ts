@@ -1,4 +1,4 @@
-import { intZeros, zeros } from './arrays.ts';
+import { intZeros, zeros, zerosOf } from './arrays.ts';
 import { type Columns, expInPlace, extent, multiply, rowRange, TILE } from './columns.ts';
 import { address, padded, workingHeap } from './heap.ts';
 import type { LogisticRows } from './logistic.ts';
@@ -7,11 +7,6 @@ type Kernels = Record<'replicateScores', (...parameters: number[]) => void>;
 
 /** As in the kernel, in floats. */
 const LANE = TILE + 16;
-
-function floats(length: number): Float32Array {
-  const { buffer, byteOffset } = intZeros(length);
-  return new Float32Array(buffer, byteOffset, length);
-}
 
 /** The padding gets a p̂ and a q̂ too, so that it gives 0 rather than 0/0. */
 function interleave(
@@ -42,7 +37,7 @@ function fittedValues(
   { x, y, weights, offset }: LogisticRows,
   estimate: Float64Array,
   unit: number,
-  fitted = floats(4 * padded(x.rows)),
+  fitted: Float32Array = zerosOf(Float32Array, 4 * padded(x.rows)),
   odds = zeros(TILE),
 ): Float32Array {
   for (let from = 0; from < x.rows; from += TILE) {
@@ -56,8 +51,8 @@ function fittedValues(
 /** Running scores of up to `most` resamples, each at its own β. No score depends on which others come along. */
 function runningScores(estimate: Float64Array, most: number, unit: number) {
   const cols = estimate.length;
-  const scratch = floats((cols + 4) * LANE);
-  const shifts = floats((most + 1) * cols);
+  const scratch = zerosOf(Float32Array, (cols + 4) * LANE);
+  const shifts = zerosOf(Float32Array, (most + 1) * cols);
   const addresses = intZeros(most + 1);
   const sums = zeros((most + 1) * 2 * cols);
   let moved = 0;

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../lib/math/random.ts';
-import { logisticData, subtypeData } from '../bench/data.ts';
+import { drawTable } from '../../lib/simulation/study.ts';
+import { logisticData, matchedData, subtypeData } from '../bench/data.ts';
 import { matchedSets, nonresponse } from '../support/awkward.ts';
 import { expectNear } from '../support/expect.ts';
 import { coefficient, estimates, resultOf, rowsOf, stdErrors, withoutProvenance } from '../support/fit.ts';
@@ -64,4 +65,40 @@ test("ranges of a consortium's reference sample add up to an estimate near the t
   const job = { type: 'consortium', formula: 'y ~ x1 + x2 + x3' };
   const result = await onAnyThreads(job, draw('reference', 7000), { summaries });
   expectNear(estimates(result), [-1, 0.3, -0.2, 0.3], 4, stdErrors(result));
+});
+
+test('a long table that a model holds whole is described in full', async () => {
+  const rows = rowsOf(matchedData(new Random('slices'), 14_000, 0.3));
+  const model = { type: 'matched', formula: 'y ~ x1 + x4 + x8 + strata(set)', estimator: 'complete-case' };
+  const { description } = await resultOf(model, rows);
+  const complete = rows.filter(({ x4 }) => x4 !== null);
+  const setsWith = (outcome) => new Set(complete.filter(({ y }) => y === outcome).map(({ set }) => set));
+  const [withCase, withControl] = [setsWith(1), setsWith(0)];
+  const exposed = complete.filter(({ set, x8 }) => x8 === 1 && withCase.has(set) && withControl.has(set));
+  expect(description.counts.find(({ variables }) => variables[0] === 'x8').cells[1]).toMatchObject({
+    people: exposed.length,
+    outcome: exposed.filter(({ y }) => y === 1).length,
+  });
+  const { mean } = description.completeness.variables.find(({ variable }) => variable === 'x1').complete;
+  expect(mean).toBeCloseTo(complete.reduce((sum, { x1 }) => sum + x1, 0) / complete.length, 12);
+});
+
+test('a cohort with a million event times is the sum of its eras, on any threads', { timeout: 120_000 }, async () => {
+  const [size, eras, random] = [2000, 530, new Random('eras')];
+  const x = Array.from({ length: size }, () => random.normal());
+  const time = x.map((own) => -Math.log(random.uniform()) * Math.exp(-own));
+  const rank = time.map((own) => time.filter((other) => other <= own).length);
+  const cohort = (count) =>
+    drawTable(size * count, (i) => {
+      const entry = size * (i % count);
+      const k = Math.floor(i / count);
+      return { entry, exit: entry + rank[k], event: 1, x: x[k] };
+    });
+  const model = { type: 'cox', formula: 'Surv(entry, exit, event) ~ x' };
+  const [once, all] = [
+    await resultOf(model, cohort(1)),
+    await onAnyThreads({ model, bootstrap: { replicates: 2 } }, cohort(eras)),
+  ];
+  expectNear(estimates(all), estimates(once), 1e-6, stdErrors(once));
+  expect(stdErrors(all)[0] * Math.sqrt(eras)).toBeCloseTo(stdErrors(once)[0], 7);
 });

@@ -1,14 +1,15 @@
-import { type Frame, type Legend, type RowBlock, tableOfBlock } from '../../data/frame.ts';
-import { filterRows, type Table, takeRows } from '../../data/table.ts';
+import { BLOCK_ROWS, type Frame, type Legend, type RowBlock, tableOfBlock } from '../../data/frame.ts';
+import { filterRows, forEachSlice, type Table, takeRows } from '../../data/table.ts';
 import { IS_CASE, PEOPLE } from '../../design/counts.ts';
 import { type Selection, selectRows } from '../../design/selection.ts';
 import { definePass, type Passes } from '../../engine/pass.ts';
+import { addSums } from '../../engine/sums.ts';
 import { type Coding, variablesOf } from '../../formula/model-matrix.ts';
 import { survivalParts } from '../../formula/response.ts';
 import { columnNamed, columnsIn, isCall, spellName } from '../../formula/syntax.ts';
 import type { Description } from '../../job/description.ts';
 import type { Result } from '../../job/result.ts';
-import type { CountedCensus } from '../../models/census.ts';
+import type { Census, CountedCensus } from '../../models/census.ts';
 import { RATE_RATIO } from '../../models/descriptor.ts';
 import { type ModelSpec, scaleOf } from '../../models/index.ts';
 import { type Characteristic, type Comparison, completenessOf, sidesOf, sumComparison } from './completeness.ts';
@@ -90,7 +91,7 @@ function samplingColumns(spec: ModelSpec): unknown[] {
   return 'sampling' in spec && spec.sampling ? Object.values(spec.sampling) : [];
 }
 
-function comparisonOf({ spec, census, frame }: Subject, used?: Table): Comparison {
+function comparisonOf({ spec, census, frame }: Subject): Comparison {
   const { coding, selection, subtypes } = census;
   const all = selection ? { columns: selection.complete, terms: selection.known ?? [] } : coding.formula.needs;
   const needs = { ...all, columns: all.columns.filter((name) => frame.missing[name] !== 0) };
@@ -98,19 +99,33 @@ function comparisonOf({ spec, census, frame }: Subject, used?: Table): Compariso
     const characteristics = characteristicsOf(coding, frame, subtypes.traits);
     return { of: 'cases', characteristics, needs: { ...needs, columns: [...needs.columns, ...subtypes.traits] } };
   }
-  if (!used || samplingColumns(spec).length === 0)
+  if (selection || samplingColumns(spec).length === 0)
     return { of: 'rows', characteristics: characteristicsOf(coding, frame, []), needs };
   // What is known of those outside the sample is mostly what the other formulas name.
   const roles = [...samplingColumns(spec), 'frequency' in spec && spec.frequency];
   const others = frame.header.names.filter((name) => !roles.includes(name));
+  const used = rowsUsed(census.whole());
   const sample = Float64Array.from({ length: used.rows }, (_, i) => used.sourceRow(i)).sort();
   return { of: 'sample', characteristics: characteristicsOf(coding, frame, others), needs, sample };
 }
 
 /** The rows that inform the coefficients, for a model that holds them in memory. */
-function rowsUsed(census: CountedCensus): Table {
-  const { table, outcome } = census.whole();
+function rowsUsed({ table, outcome }: Pick<Census, 'table' | 'outcome'>): Table {
   return filterRows(table, (i) => !Number.isNaN(outcome[i]));
+}
+
+/** Sums a table as its blocks would be summed, so that no column is copied whole. */
+function bySlices<Sums>(table: Table, sum: (rows: Table, from: number) => Sums): Sums {
+  if (table.rows <= BLOCK_ROWS) return sum(table, 0);
+  const parts: Sums[] = [];
+  forEachSlice(table, (slice, from) => parts.push(sum(slice, from)), BLOCK_ROWS);
+  return parts.reduce(addSums);
+}
+
+function sumGridsOfCensus({ table, outcome }: Census, grids: Grid[], reading: RowReading) {
+  return bySlices(table, (slice, from) =>
+    sumGrids(rowsUsed({ table: slice, outcome: outcome.subarray(from) }), grids, reading),
+  );
 }
 
 function outcomeKind(
@@ -128,15 +143,14 @@ export function describeRows(subject: Subject, passes: Passes, inBlocks: boolean
   const { coding, selection, subtypes } = census;
   const reading = readingOf(subject);
   const grids = gridsOf(coding);
-  const used = selection ? undefined : rowsUsed(census);
-  const comparison = comparisonOf(subject, used);
-  const { compared, counted = sumGrids(used as Table, grids, reading) } =
+  const comparison = comparisonOf(subject);
+  const { compared, counted = sumGridsOfCensus(census.whole(), grids, reading) } =
     inBlocks || selection
       ? passes.sum(describePass, frame.blocks, {
           ...{ legend: frame.legend, reading, comparison },
           counting: selection && { selection, grids },
         })
-      : { compared: sumComparison(frame.whole(), comparison, reading), counted: undefined };
+      : { compared: bySlices(frame.whole(), (rows) => sumComparison(rows, comparison, reading)), counted: undefined };
   return {
     levels: Object.fromEntries(coding.levels),
     outcome: outcomeKind(subject, reading),

@@ -12,8 +12,10 @@ export function outcomeAndCopies(
 ): string[] {
   const example = [y.indexOf(0), y.indexOf(1)];
   const isCopy = (name: string) => {
-    const values = rowsIn(table.column(name));
-    return values.every((value, i) => value === values[example[y[i]]]);
+    const { column, rows } = table.stored(name);
+    const values = rowsIn(column);
+    const at = (i: number) => values[rows ? rows[i] : i];
+    return y.every((own, i) => at(i) === at(example[own]));
   };
   return [...new Set([...outcomeColumns(outcome), ...other.covariates.filter(isCopy)])];
 }

@@ -6,6 +6,7 @@ import { type Coding, INTERCEPT, modelMatrix } from '../../formula/model-matrix.
 import { columnsIn } from '../../formula/syntax.ts';
 import { zeros } from '../../kernels/arrays.ts';
 import { type Columns, column, columnRange, rowRange, zeroColumns } from '../../kernels/columns.ts';
+import { type CompactColumns, compactZeros, writeTile } from '../../kernels/compact-columns.ts';
 import type { LogisticRows } from '../../kernels/logistic.ts';
 import { codedDesign, factorsOf, observedCoding } from '../common/design.ts';
 import { outcomeAndCopies } from '../common/outcome-copies.ts';
@@ -32,9 +33,9 @@ export interface AuxiliaryInputs {
 
 export interface AuxiliaryDesigns {
   /** `reversal` is what reversing each row's outcome adds to the model's columns, as given, that `changed` lists. */
-  missingness?: { rows: LogisticRows; basis: Basis; changed: number[]; reversal: Columns };
+  missingness?: { rows: LogisticRows; basis: Basis; changed: number[]; reversal: CompactColumns };
   /** `shifts[c]` is x at support point c less x itself, as given, in the columns listed by `varying`. */
-  working?: WorkingDesign & { varying: number[]; shifts: Columns[] };
+  working?: WorkingDesign & { varying: number[]; shifts: CompactColumns[] };
 }
 
 type Missingness = NonNullable<AuxiliaryDesigns['missingness']>;
@@ -46,21 +47,22 @@ function differences(
   names: readonly string[],
   base: Alteration,
   others: Alteration[],
-): { which: number[]; gains: Columns[] } {
+): { which: number[]; gains: CompactColumns[] } {
   const which = coding.columns.flatMap(({ parts }, j) =>
     parts.some(({ variable }) => columnsIn(variable.expression).some((name) => names.includes(name))) ? [j] : [],
   );
   const part = { ...coding, columns: which.map((j) => coding.columns[j]) };
-  const gains = others.map(() => zeroColumns(table.rows, which.length));
-  const buffer = zeroColumns(Math.min(table.rows, SLICE_ROWS), which.length);
+  const gains = others.map(() => compactZeros(table.rows, which.length));
+  const buffers = [0, 1].map(() => zeroColumns(Math.min(table.rows, SLICE_ROWS), which.length));
   forEachSlice(table, (slice, from) => {
-    const before = modelMatrix(part, base(slice, from), rowRange(buffer, 0, slice.rows));
+    const before = modelMatrix(part, base(slice, from), rowRange(buffers[0], 0, slice.rows));
     for (const [k, alter] of others.entries()) {
-      const after = modelMatrix(part, alter(slice, from), rowRange(gains[k], from, from + slice.rows));
+      const after = modelMatrix(part, alter(slice, from), rowRange(buffers[1], 0, slice.rows));
       for (let j = 0; j < which.length; j++) {
         const [gain, own] = [column(after, j), column(before, j)];
         for (let i = 0; i < gain.length; i++) gain[i] -= own[i];
       }
+      writeTile(gains[k], from, after);
     }
   });
   return { which, gains };

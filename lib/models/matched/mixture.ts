@@ -9,6 +9,7 @@ import {
   rowRange,
   zeroColumns,
 } from '../../kernels/columns.ts';
+import { readTile } from '../../kernels/compact-columns.ts';
 import { clear } from '../../kernels/copy.ts';
 import { type Rows, times, type Vector } from '../../math/linear.ts';
 import type { MatchedDesign } from './design.ts';
@@ -27,6 +28,7 @@ export class Mixture {
   /** Takes the sums over x and over the mean shift to the score of the conditioned coefficients. */
   readonly combine: Rows;
   private readonly meanShift: Columns;
+  private readonly shift: Columns;
   private readonly toVarying: Rows;
 
   constructor(sample: Sample) {
@@ -37,6 +39,7 @@ export class Mixture {
     this.probabilities = zeroColumns(size, shifts.length);
     this.posterior = zeroColumns(size, shifts.length);
     this.meanShift = zeroColumns(size, varying.length);
+    this.shift = zeroColumns(size, varying.length);
     this.toVarying = varying.map((j) => design.basis.transform[j]);
     this.combine = Matrix.eye(design.x.cols)
       .to2DArray()
@@ -52,19 +55,20 @@ export class Mixture {
     supportProbabilities(rowsOf(w, tile), alpha, probabilities);
     logFactor.fill(0);
     clear(meanShift.data);
-    for (const [c, shift] of shifts.entries()) {
-      const term = expInPlace(multiply(rowsOf(shift, tile), slopes, column(posterior, c)).subarray(0, n));
+    for (let c = 0; c < shifts.length; c++) {
+      const shift = readTile(shifts[c], tile, this.shift);
+      const term = expInPlace(multiply(shift, slopes, column(posterior, c)).subarray(0, n));
       const f = column(probabilities, c);
       for (let i = 0; i < n; i++) {
         term[i] *= f[i];
         logFactor[i] += term[i];
       }
     }
-    for (const [c, shift] of shifts.entries()) {
-      const term = column(posterior, c);
+    for (let c = 0; c < shifts.length; c++) {
+      const [term, shift] = [column(posterior, c), readTile(shifts[c], tile, this.shift)];
       for (let i = 0; i < n; i++) term[i] /= logFactor[i];
       for (let j = 0; j < shift.cols; j++) {
-        const [mean, own] = [column(meanShift, j), column(rowsOf(shift, tile), j)];
+        const [mean, own] = [column(meanShift, j), column(shift, j)];
         for (let i = 0; i < n; i++) mean[i] += term[i] * own[i];
       }
     }

@@ -1,5 +1,6 @@
 import { intZeros, zeros } from '../../kernels/arrays.ts';
-import { type Columns, expitInPlace, logInPlace, multiply, rowRange } from '../../kernels/columns.ts';
+import { type Columns, expitInPlace, logInPlace, multiply, rowRange, zeroColumns } from '../../kernels/columns.ts';
+import { readTile } from '../../kernels/compact-columns.ts';
 import { times, type Vector } from '../../math/linear.ts';
 import type { TileOdds } from './conditional.ts';
 import type { MatchedDesign } from './design.ts';
@@ -21,6 +22,7 @@ export class Sample {
   /** After `load`: π at each row's own outcome. */
   readonly seenProbability: Float64Array;
   private readonly eta: Float64Array;
+  private readonly reversal: Columns;
 
   constructor(readonly design: MatchedDesign) {
     this.tiles = design.tiles;
@@ -28,6 +30,7 @@ export class Sample {
     this.setCounts = intZeros(design.sets.cases.length).fill(1);
     this.seenProbability = zeros(this.size);
     this.eta = zeros(this.size);
+    this.reversal = zeroColumns(this.size, design.missingness?.changed.length ?? 0);
   }
 
   /** Each row's count, from its set's. */
@@ -46,7 +49,7 @@ export class Sample {
       const { basis, reversal, changed } = missingness;
       multiply(rowsOf(missingness.rows.x, tile), this.gamma, seenProbability);
       multiply(
-        rowsOf(reversal, tile),
+        readTile(reversal, tile, this.reversal),
         times(
           changed.map((j) => basis.transform[j]),
           this.gamma,

@@ -1,7 +1,7 @@
 import { crossClassify, fewValues, valueName } from '../../data/factor.ts';
 import { type Column, rowsWhere, type Table, tableOf, takeRows } from '../../data/table.ts';
 import { InputError, quote } from '../../errors.ts';
-import { shortZeros } from '../../kernels/arrays.ts';
+import { zerosOf } from '../../kernels/arrays.ts';
 import { checkLimit } from '../../limits.ts';
 import { quantile } from '../../math/distributions.ts';
 
@@ -64,7 +64,7 @@ export function readSupport(
     MOST_POINTS,
     'Use the "offset" estimator, or list fewer under "incomplete".',
   );
-  const observed = shortZeros(table.rows).fill(-1);
+  const observed = zerosOf(Int16Array, table.rows).fill(-1);
   for (let k = 0; k < rows.length; k++) observed[rows[k]] = points.codes[k];
   const example = Array.from({ length: points.count }, (_, point) => points.codes.indexOf(point));
   return {

@@ -41,7 +41,7 @@ function setsAreAlike({ sets, working }: MatchedDesign, beta: Vector, alpha: Vec
   const { w, observed, labels, varying, shifts } = working;
   const f = zeroColumns(w.rows, labels.length);
   supportProbabilities(w, alpha, f);
-  const tilt = (i: number, c: number) => Math.exp(total(varying.map((j, k) => beta[j] * column(shifts[c], k)[i])));
+  const tilt = (i: number, c: number) => Math.exp(total(varying.map((j, k) => beta[j] * shifts[c][k][i])));
   const pairSums = Float64Array.from(sets.cases, (cases, s) => {
     const earlier = new Float64Array(labels.length);
     let sum = 0;
