@@ -27,7 +27,7 @@ export interface RowBlock {
   range?: number;
   /** Where a subset has thinned the block: each row's place in the block as it was read. */
   sourceRows?: Int32Array;
-  /** Of the columns of numbers as they were read. A block that is made from this one leaves them out. */
+  /** Of the columns of numbers as they were read. `derivedBlock` leaves them out. */
   summaries?: Map<Float64Array, Summary>;
 }
 
@@ -95,6 +95,14 @@ export function tableOfBlock(block: RowBlock, legend: Legend): Table {
   return { ...table, sourceRow: (row) => first + (sourceRows?.[row] ?? row) + 1, isSlice: true };
 }
 
+/** A block like this one, with other columns. */
+export function derivedBlock(
+  { summaries, ...block }: RowBlock,
+  changes: Partial<RowBlock> & Pick<RowBlock, 'columns'>,
+): RowBlock {
+  return { ...block, ...changes };
+}
+
 /** Some rows of some of a block's columns. */
 export function thinBlock(block: RowBlock, rows: Int32Array, columns: readonly number[]): RowBlock {
   const thin = (stored: StoredRows) => {
@@ -104,17 +112,19 @@ export function thinBlock(block: RowBlock, rows: Int32Array, columns: readonly n
     for (let i = 0; i < rows.length; i++) out[i] = stored[rows[i]];
     return out;
   };
-  return {
-    ...block,
+  return derivedBlock(block, {
     rows: rows.length,
-    summaries: undefined,
     sourceRows: block.sourceRows ? gatherCodes(block.sourceRows, rows) : rows,
     columns: columns.map((k) => thin(block.columns[k])),
-  };
+  });
 }
 
-const copyPass = definePass('copy-rows', (block: RowBlock): RowBlock[] => [
-  { ...block, summaries: undefined, columns: block.columns.map((stored) => stored.slice()) },
+/** The blocks themselves, for the caller's thread. */
+export const copyPass = definePass('copy-rows', (block: RowBlock): RowBlock[] => [
+  derivedBlock(block, {
+    columns: block.columns.map((stored) => stored.slice()),
+    sourceRows: block.sourceRows?.slice(),
+  }),
 ]);
 
 /** All of a frame's blocks as one table. Without `passes` they must be in memory. */

@@ -31,7 +31,7 @@ const areSmallIntegers = ({ present, whole, least, greatest }: Summary) =>
  * eighths show neither, being exact in both. Most columns show at their first value that they were not.
  */
 export function precisionOf(values: Float64Array): 'single' | 'double' | undefined {
-  if (Number.isInteger(values[0]) && areSmallIntegers(summarise(values))) return undefined;
+  if (!(Math.abs(values[0] % 1) > 0) && areSmallIntegers(summarise(values))) return undefined;
   let fractional = false;
   for (let i = 0; i < values.length; i++) {
     const value = values[i];

@@ -6,7 +6,7 @@ import { addSums, type Extents, emptyExtents, type GroupSums, groupSums } from '
 import { evaluate, numbers } from '../formula/evaluate.ts';
 import { type Coding, levelCodes, variablesOf } from '../formula/model-matrix.ts';
 import type { Expression } from '../formula/syntax.ts';
-import { summarise, sumOf, totalOf } from '../kernels/summary.ts';
+import { summarise, sumOf } from '../kernels/summary.ts';
 import { dot, total } from '../math/linear.ts';
 import { type CellTallies, type Crossing, capTallies, tallyCells } from './cells.ts';
 import { type BlockRiskSets, blockRiskSets, type EventTimes } from './event-times.ts';
@@ -86,7 +86,7 @@ function spreadOf(variables: DesignBlock['variables']): Spread {
   for (const [k, values] of variables.entries()) {
     if (!(values instanceof Float64Array)) continue;
     const summary = summarise(values);
-    spread.sums[k] = summary.present === values.length ? totalOf(summary) : Number.NaN;
+    spread.sums[k] = sumOf(values, summary);
     spread.range.least[k] = summary.least;
     spread.range.greatest[k] = summary.greatest;
   }

@@ -1,5 +1,5 @@
 import { asFactor, onLevels, parseDecimal } from '../data/factor.ts';
-import { type Frame, type Legend, type RowBlock, tableOfBlock } from '../data/frame.ts';
+import { derivedBlock, type Frame, type Legend, type RowBlock, tableOfBlock } from '../data/frame.ts';
 import { type Column, type Table, tableOf, withColumns } from '../data/table.ts';
 import { definePass, type Passes } from '../engine/pass.ts';
 
@@ -27,7 +27,7 @@ const recodingPass = definePass(
       return column.kind === 'factor' ? column.codes : column.values;
     });
     // The columns now hold what the range's own codes stood for.
-    return [keep({ ...block, columns, range: undefined, summaries: undefined })];
+    return [keep(derivedBlock(block, { columns, range: undefined }))];
   },
 );
 

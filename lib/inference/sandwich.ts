@@ -32,11 +32,15 @@ export interface Sandwich {
 export const INFLUENCE_ROWS = 512;
 const BLOCK_ROWS = 32 * INFLUENCE_ROWS;
 
+/** The most blocks that a sum of squares of this width is split into: their sums then take at most 32 MB. */
+export function mostBlocks(width: number): number {
+  return Math.max(1, Math.min(64, Math.floor(2 ** 22 / width ** 2)));
+}
+
 /** The blocks depend on the fit alone and are summed in order, so sharding them cannot change a bit. */
 export function blockCount({ units, bread }: Sandwich): number {
-  const affordable = Math.max(1, Math.floor(2 ** 22 / bread[0].length ** 2));
   // A power of two divides evenly among the usual numbers of threads.
-  return Math.min(2 ** Math.ceil(Math.log2(Math.ceil(units / BLOCK_ROWS))), 64, affordable);
+  return Math.min(2 ** Math.ceil(Math.log2(Math.ceil(units / BLOCK_ROWS))), mostBlocks(bread[0].length));
 }
 
 function triangle(rows: number): number {

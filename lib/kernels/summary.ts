@@ -65,7 +65,6 @@ export function totalOf({ present, origin, sum }: Summary): number {
 }
 
 /** It is NaN if any value is. */
-export function sumOf(values: Float64Array): number {
-  const summary = summarise(values);
+export function sumOf(values: Float64Array, summary = summarise(values)): number {
   return summary.present === values.length ? totalOf(summary) : Number.NaN;
 }

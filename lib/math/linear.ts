@@ -37,6 +37,12 @@ export function concat(parts: readonly ArrayLike<number>[]): Vector {
   return out;
 }
 
+/** Views of `count` equal parts. */
+export function partsOf(values: Vector, count: number): Vector[] {
+  const size = values.length / count;
+  return Array.from({ length: count }, (_, k) => values.subarray(k * size, (k + 1) * size));
+}
+
 /** A v. */
 export function times(a: Rows, v: ArrayLike<number>): Vector {
   const out = new Float64Array(a.length);
@@ -147,35 +153,34 @@ function divide(row: Vector, by: number): void {
   for (let m = 0; m < row.length; m++) row[m] /= by;
 }
 
-/** (L L')⁻¹ B, by substitution on whole rows of B, which is several times as fast as the library's, down its columns. */
-export function choleskySolver(lower: Matrix): (b: Matrix) => Matrix {
-  const l = rowsOf(lower);
-  return (b) => {
-    const x = rowsOf(b);
-    for (let j = 0; j < l.length; j++) {
-      for (let k = 0; k < j; k++) if (l[j][k] !== 0) addMultiple(x[j], x[k], -l[j][k]);
-      divide(x[j], l[j][j]);
-    }
-    for (let j = l.length - 1; j >= 0; j--) {
-      for (let k = j + 1; k < l.length; k++) if (l[k][j] !== 0) addMultiple(x[j], x[k], -l[k][j]);
-      divide(x[j], l[j][j]);
-    }
-    return new Matrix(x);
+/** (L U)⁻¹ B for triangular L and U, by substitution on whole rows of B: several times as fast as the library's, down its columns. */
+function substitute(l: Vector[], u: Vector[], x: Vector[]): Matrix {
+  const eliminate = (weights: Vector, j: number, from: number, to: number) => {
+    for (let k = from; k < to; k++) if (weights[k] !== 0) addMultiple(x[j], x[k], -weights[k]);
+    divide(x[j], weights[j]);
   };
+  for (let j = 0; j < l.length; j++) eliminate(l[j], j, 0, j);
+  for (let j = u.length - 1; j >= 0; j--) eliminate(u[j], j, j + 1, u.length);
+  return new Matrix(x);
 }
 
-/** A⁻¹ B from A's pivoted LU decomposition, in the same way. */
+/** (L L')⁻¹ B. */
+export function choleskySolver(lower: Matrix): (b: Matrix) => Matrix {
+  const l = rowsOf(lower);
+  const u = l.map((row, j) => row.map((_, k) => l[k][j]));
+  return (b) => substitute(l, u, rowsOf(b));
+}
+
+/** A⁻¹ B from A's pivoted LU decomposition. */
 export function luSolver(lu: LuDecomposition): (b: Matrix) => Matrix {
   const [l, u] = [lu.lowerTriangularMatrix, lu.upperTriangularMatrix].map(rowsOf);
   return (b) => {
     const given = rowsOf(b);
-    const x = lu.pivotPermutationVector.map((j) => given[j]);
-    for (let j = 0; j < l.length; j++) for (let k = 0; k < j; k++) addMultiple(x[j], x[k], -l[j][k]);
-    for (let j = u.length - 1; j >= 0; j--) {
-      for (let k = j + 1; k < u.length; k++) addMultiple(x[j], x[k], -u[j][k]);
-      divide(x[j], u[j][j]);
-    }
-    return new Matrix(x);
+    return substitute(
+      l,
+      u,
+      lu.pivotPermutationVector.map((j) => given[j]),
+    );
   };
 }
 

@@ -19,19 +19,21 @@ export async function resultFiles({
   notice,
   plots,
 }: Merged): Promise<Map<string, Uint8Array>> {
-  const [tables, paper, { reportPage }] = await Promise.all([
+  const [tables, paper, { paperTables }, { reportPage }] = await Promise.all([
     import('./tables.ts'),
     import('./paper/csv.ts'),
+    import('./paper/index.ts'),
     import('./html/page.ts'),
   ]);
   const { coefficients } = result;
-  const page = [REPORT, Buffer.from(reportPage(result, plots))] as const;
-  if (isOnlyScan(result)) return new Map([page, [RESULT, jsonBytes(result)]]);
+  const shown = isOnlyScan(result) ? undefined : paperTables(result);
+  const page = [REPORT, Buffer.from(reportPage(result, plots, shown))] as const;
+  if (!shown) return new Map([page, [RESULT, jsonBytes(result)]]);
   const files = new Map<string, Uint8Array>([
     page,
     ['coefficients.parquet', tables.coefficientsParquet(coefficients)],
     ['coefficients.csv', tables.coefficientsCsv(coefficients)],
-    ['tables.csv', paper.tablesCsv(result)],
+    ['tables.csv', paper.tablesCsv(result, shown)],
     ['estimates.csv', paper.estimatesCsv(result)],
   ]);
   if (replicates)

@@ -1,11 +1,10 @@
-import { TILE } from './products';
+import { ONES, TILE } from './products';
 
 // A' diag(w) B, with matrices as in products.ts. Columns are first laid side by side, two rows at a time, so that the
 // inner loop follows two addresses and not six: it is as much bound by the number of instructions as by arithmetic.
 
 /** The columns of A that are laid out at once. */
 const BAND: usize = 32;
-const ONES = memory.data<f64>([1, 1], 16);
 
 function packPair(first: usize, second: usize, w: usize, bytes: usize, out: usize): void {
   for (let i: usize = 0; i < bytes; i += 16, out += 32) {

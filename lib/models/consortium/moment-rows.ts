@@ -1,7 +1,7 @@
 import { Matrix } from 'ml-matrix';
 import type { Passes } from '../../engine/pass.ts';
 import { defineRangePass } from '../../engine/range-pass.ts';
-import { INFLUENCE_ROWS } from '../../inference/sandwich.ts';
+import { INFLUENCE_ROWS, mostBlocks } from '../../inference/sandwich.ts';
 import { zeros } from '../../kernels/arrays.ts';
 import {
   addCrossProduct,
@@ -72,13 +72,10 @@ const squaresPass = defineRangePass('consortium/squares', (rows: MomentRows) => 
 });
 
 const LEAST_RANGE = 8 * TILE;
-/** Each range has a sum of its own, and together they take at most this many doubles. */
-const MOST_SUMS = 2 ** 22;
 
 /** Σ (u/n)⊗2: the part of Ω from the reference sample. It is not centred. */
 export function sumOfSquares(passes: Passes, rows: MomentRows): Matrix {
   const [count, width] = [rows.x.rows, widthOf(rows)];
-  const ranges = Math.max(1, Math.min(64, Math.floor(MOST_SUMS / width ** 2)));
-  const size = LEAST_RANGE * Math.ceil(count / ranges / LEAST_RANGE);
+  const size = LEAST_RANGE * Math.ceil(count / mostBlocks(width) / LEAST_RANGE);
   return fromLowerTriangle(squaresPass(passes, { count, size }, rows), width);
 }

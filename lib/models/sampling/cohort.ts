@@ -136,13 +136,6 @@ export function cohortFrame(frame: Frame, kept: string[], { rows, cohort }: Plac
   return { ...frame, rows, header, legend, blocks: cohort, whole };
 }
 
-export const copyingPass = definePass(
-  'sampling/copy',
-  ({ columns, sourceRows, summaries: _, ...block }: RowBlock): RowBlock[] => [
-    { ...block, columns: columns.map((values) => values.slice()), sourceRows: sourceRows?.slice() },
-  ],
-);
-
 /** The sampled rows of all blocks as one table, in the file's order, with their `CELL`. */
 export function joinSample({ header, legend }: Frame, pieces: RowBlock[], rows: number): Table {
   const sourceRows = new Int32Array(rows);

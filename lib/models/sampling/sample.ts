@@ -1,5 +1,5 @@
 import { levelName, sortByGroup } from '../../data/factor.ts';
-import type { Frame } from '../../data/frame.ts';
+import { copyPass, type Frame } from '../../data/frame.ts';
 import type { Ledger } from '../../data/ledger.ts';
 import { type Column, type Table, takeRows } from '../../data/table.ts';
 import type { Stratification } from '../../design/event-times.ts';
@@ -23,7 +23,6 @@ import { type Cells, cellsOf, type Labeller } from './cells.ts';
 import {
   CELL,
   cohortFrame,
-  copyingPass,
   type Indicator,
   joinSample,
   knownTimesPass,
@@ -155,7 +154,7 @@ function gatherSample({ passes, frame, afford }: Inputs, { sample, sampledRows }
     );
   }
   afford(3 * 8 * sampledRows * frame.legend.size, 'the sampled rows');
-  return joinSample(frame, passes.sum(copyingPass, sample, undefined), sampledRows);
+  return joinSample(frame, passes.sum(copyPass, sample, undefined), sampledRows);
 }
 
 /** Counts the cells, and gathers the sample. A selected row that lacks a measurement counts as not selected. */

@@ -4,7 +4,7 @@ import { clear } from '../../kernels/copy.ts';
 import { OuterSum } from '../../kernels/outer-sum.ts';
 import { pairIndex } from '../../kernels/polytomous.ts';
 import { hazardWidth } from '../../kernels/subtypes.ts';
-import { asVector, type Vector } from '../../math/linear.ts';
+import { asVector, partsOf, type Vector } from '../../math/linear.ts';
 import type { Comparison } from './comparison-sets.ts';
 import { addDiagonalBlocks, narrow } from './coordinates.ts';
 import { DesignSum, OverallMean } from './design-rows.ts';
@@ -27,11 +27,6 @@ export interface InformationSums {
    */
   hazards: { firstSlot: number; steps: Vector }[];
 }
-
-export const partsOf = (values: Vector, count: number): Vector[] =>
-  Array.from({ length: count }, (_, k) =>
-    values.subarray((k * values.length) / count, ((k + 1) * values.length) / count),
-  );
 
 /** Adds up `InformationSums`, case by case. */
 export class ComparisonInformation {

@@ -13,7 +13,7 @@ import {
 } from '../../kernels/columns.ts';
 import { clear } from '../../kernels/copy.ts';
 import { chiSquareTail } from '../../math/distributions.ts';
-import { asColumn, asVector, dot, precisionOf, Span, symmetrise, type Vector } from '../../math/linear.ts';
+import { asColumn, asVector, dot, partsOf, precisionOf, Span, symmetrise, type Vector } from '../../math/linear.ts';
 import type { CaseMix } from './case-mix.ts';
 import type { Contrast } from './second-stage.ts';
 
@@ -79,10 +79,10 @@ export function mixPValue(basis: MixBasis, sums: MixSums, p: number, designEffec
   const f = columnsOf(basis.f[0].length, basis.f);
   const variables = (sums.residuals.length / f.rows - 1) / 2;
   const weights = [0, 1 + p, 1 + variables + p];
-  const part = (values: Vector, j: number, size: number) => values.subarray(j * size, (j + 1) * size);
-  const residuals = weights.map((j) => copyOf(part(sums.residuals, j, f.rows)));
+  const [allResiduals, allProducts] = [sums.residuals, sums.products].map((own) => partsOf(own, 1 + 2 * variables));
+  const residuals = weights.map((j) => copyOf(allResiduals[j]));
   const blocks = weights.map((j, power) => {
-    const products = Matrix.from1DArray(f.cols, f.cols, part(sums.products, j, f.cols ** 2));
+    const products = Matrix.from1DArray(f.cols, f.cols, allProducts[j]);
     return symmetrise(products.sub(crossProduct(f, f, residuals[power]).mul(0.5)));
   });
   const score = [0, 1].flatMap((power) => basis.f.map((contrast) => dot(contrast, residuals[power])));

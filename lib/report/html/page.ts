@@ -3,7 +3,7 @@ import { descriptorOf } from '../../models/index.ts';
 import type { TestPlots } from '../../scan/tally.ts';
 import { effectScale, eventNote, formatCount, formulaOf, modelTitle } from '../format.ts';
 import { type Caution, cautionsOf, failuresOf } from '../members.ts';
-import { paperTables } from '../paper/index.ts';
+import { type Paper, paperTables } from '../paper/index.ts';
 import type { PaperTable } from '../paper/table.ts';
 import { isOnlyScan, POOLED_SCAN_METHODS, POOLED_SCAN_TITLE } from '../pooled-scan.ts';
 import { curvePlots } from './curves.ts';
@@ -72,12 +72,12 @@ function pooledScanPage(result: Result, plots?: readonly TestPlots[]): string {
   return page(result, POOLED_SCAN_TITLE, undefined, main, 'Every figure is in scan.parquet at full precision.');
 }
 
-export function reportPage(result: Result, plots?: readonly TestPlots[]): string {
+export function reportPage(result: Result, plots?: readonly TestPlots[], tables?: Paper): string {
   if (isOnlyScan(result)) return pooledScanPage(result, plots);
   const { model, subset } = result;
   const title = `${descriptorOf(model.type).title(model)}: ${effectScale(result).name.toLowerCase()}s`;
   const { paragraphs, sources } = methodsParagraph(result);
-  const paper = paperTables(result);
+  const paper = tables ?? paperTables(result);
   const header = html`<p><code>${modelTitle(result)}: ${formulaOf(result)}</code>${subset && html`, among rows with <code>${subset}</code>`}</p>${
     eventNote(result) && note(eventNote(result))
   }`;

@@ -39,9 +39,9 @@ function linesOf(table: PaperTable): string[][] {
 }
 
 /** The report's tables, one below the other, as it prints them. The warnings that mark their cells follow. */
-export function tablesCsv(result: Result): Uint8Array {
+export function tablesCsv(result: Result, tables = paperTables(result)): Uint8Array {
   const doubts = cautionsOf(result).flatMap(({ doubt, message }, k) => (doubt ? [[`[${k + 1}] ${message}`]] : []));
-  const [first, ...rest] = [...Object.values(paperTables(result)).flat().flatMap(linesOf), ...doubts];
+  const [first, ...rest] = [...Object.values(tables).flat().flatMap(linesOf), ...doubts];
   return Buffer.concat([BYTE_ORDER_MARK, csvBytes(first, rest, FORMULA)]);
 }
 
