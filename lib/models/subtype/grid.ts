@@ -1,6 +1,7 @@
 import { asFactor, levelPatterns, onLevels, usedLevels } from '../../data/factor.ts';
+import { rowsIn } from '../../data/frame.ts';
 import type { Ledger } from '../../data/ledger.ts';
-import { type FactorColumn, gatherCodes, missingCount, type Table } from '../../data/table.ts';
+import { type Column, type FactorColumn, missingCount, type Table, takeRows } from '../../data/table.ts';
 import { InputError, plural, quote, quoteAll } from '../../errors.ts';
 import { trusted } from '../../formula/evaluate.ts';
 import { checkLimit, LIMITS } from '../../limits.ts';
@@ -35,17 +36,18 @@ export interface Grid {
 
 export function readGrid(table: Table, names: readonly string[], caseRows: Int32Array, ledger: Ledger): Grid {
   const columns: FactorColumn[] = [];
+  const cases = takeRows(table, caseRows);
   const traits = names.map((name): Trait => {
-    const whole = asFactor(trusted(table.column(name)));
-    const ofCases = { ...whole, codes: gatherCodes(whole.codes, caseRows) };
-    const known = (column: FactorColumn) => column.codes.length - missingCount(column);
-    const onOthers = known(whole) - known(ofCases);
+    const given = trusted(cases.column(name));
+    const ofCases = asFactor(given);
+    const known = (column: Column) => rowsIn(column).length - missingCount(column);
+    const onOthers = known(table.column(name)) - known(given);
     if (onOthers > 0)
       ledger.warn(
         'trait-on-non-case',
         `The trait ${quote(name)} has a value on ${plural(onOthers, 'non-case')}, which is ignored.`,
       );
-    const levels = usedLevels(ofCases);
+    const levels = given.kind === 'number' ? ofCases.levels : usedLevels(ofCases);
     if (levels.length < 2) {
       throw new InputError(
         'constant-column',
@@ -53,7 +55,7 @@ export function readGrid(table: Table, names: readonly string[], caseRows: Int32
         'Remove it from model.traits.',
       );
     }
-    const declared = whole.declared ? whole.levels : levels;
+    const declared = ofCases.declared ? ofCases.levels : levels;
     if (levels.length < declared.length) {
       const reference = levels[0] === declared[0] ? '' : ` The reference level is now ${quote(levels[0])}.`;
       ledger.warn(
