@@ -110,6 +110,8 @@ export class LocalEngine implements Engine {
   private readonly shelf: LocalShelf;
   private readonly workers: { thread: Thread; port: MessagePort; reads: MessagePort }[] = [];
   private orders = 0;
+  /** The blocks of the workers' last order. A fit's passes all have the same ones, which need be sent only once. */
+  private sent?: readonly unknown[];
 
   constructor(private readonly options: EngineOptions = {}) {
     this.threads = options.threads ?? availableParallelism();
@@ -154,7 +156,7 @@ export class LocalEngine implements Engine {
     const spans = spansOf(blocks);
     const run = (index: number) => sumSpan(pass, spans[index], args, this.shelf);
     if (spans.length === 1) return addTo(pass, zero, run(0));
-    const round = this.order('pass', pass.name, spans, args);
+    const round = this.order('pass', pass.name, spans, args, blocks);
     let total = zero;
     try {
       while (!round.done) {
@@ -241,6 +243,7 @@ export class LocalEngine implements Engine {
       return thread.worker.terminate();
     });
     await Promise.all(ending);
+    this.sent = undefined;
     this.shelf.close();
     this.heap.release();
     releaseOwnHeap();
@@ -250,7 +253,13 @@ export class LocalEngine implements Engine {
     return (this.options.sources as ByteSource[])[index];
   }
 
-  private order(kind: Order['kind'], name: string, pieces: readonly unknown[], args: unknown): Round {
+  private order(
+    kind: Order['kind'],
+    name: string,
+    pieces: readonly unknown[],
+    args: unknown,
+    blocks?: readonly unknown[],
+  ): Round {
     this.options.signal?.throwIfAborted();
     this.start(pieces.length);
     const ports = this.workers.slice(0, Math.max(pieces.length - 1, 0)).map(({ port }) => port);
@@ -261,17 +270,20 @@ export class LocalEngine implements Engine {
       size,
       file,
     }));
+    const { sent } = this;
+    const known = sent && sent.length === blocks?.length && blocks.every((block, k) => block === sent[k]);
     const order: Order = forThread({
       id: round.id,
       kind,
       name,
-      pieces,
+      pieces: known ? undefined : pieces,
       args,
       sources,
       control: round.control,
       lead: round.lead,
     });
     for (const port of ports) port.postMessage(order);
+    this.sent = blocks?.slice();
     return round;
   }
 }

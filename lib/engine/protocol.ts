@@ -23,8 +23,8 @@ export interface Order {
   id: number;
   kind: 'pass' | 'task';
   name: string;
-  /** Spans of blocks, or a task's items. */
-  pieces: readonly unknown[];
+  /** Spans of blocks, or a task's items. They are left out if they are those of the last order. */
+  pieces?: readonly unknown[];
   args: unknown;
   sources: Pick<ByteSource, 'name' | 'size' | 'file'>[];
   control: Int32Array;

@@ -17,6 +17,9 @@ export function allowanceOf(bytes: number, disk = true): Allowance {
 /** Shared memory is slow to be collected, so it is not handed out for blocks that may go to disk. */
 const SPARE_BYTES = 2 ** 26;
 
+/** Room is cut from buffers this large, which the system gives as untouched pages. Smaller ones are zeroed first. */
+const SLAB_BYTES = 2 ** 25;
+
 const lasts = (array: TypedArray) => isShared(array) && !Heap.holds(array);
 
 /** One thread's blocks: in shared memory while the allowance lasts, and then in a temporary file, which any thread can read. */
@@ -24,6 +27,8 @@ export class LocalShelf implements Shelf {
   private file?: number;
   private end = 0;
   private buffer = new Uint8Array(0);
+  /** What is left of the buffer that `room` cuts from. Each cut is paid for as it is made. */
+  private slab: Float64Array = new Float64Array(0);
   /** The buffers that are already paid for: a block may keep another's arrays. */
   private readonly paid = new WeakSet<object>();
   /** The block in hand, whose buffers are paid for too. */
@@ -46,7 +51,15 @@ export class LocalShelf implements Shelf {
   }
 
   room(length: number): Float64Array | undefined {
-    return Atomics.load(this.allowance, 0) * 1024 >= 8 * length + SPARE_BYTES ? sharedDoubles(length) : undefined;
+    const kilobytes = Math.ceil(length / 128);
+    if (Atomics.load(this.allowance, 0) < kilobytes + SPARE_BYTES / 1024 || !this.afford(kilobytes)) return undefined;
+    if (this.slab.length < length) {
+      this.slab = sharedDoubles(Math.max(length, SLAB_BYTES / 8));
+      this.paid.add(this.slab.buffer);
+    }
+    const room = this.slab.subarray(0, length);
+    this.slab = this.slab.subarray(length);
+    return room;
   }
 
   fetch<Block>(stored: Stored<Block>): Block {
@@ -68,6 +81,7 @@ export class LocalShelf implements Shelf {
     if (this.file !== undefined) closeSync(this.file);
     this.file = undefined;
     this.fetched = undefined;
+    this.slab = new Float64Array(0);
   }
 
   private afford(kilobytes: number): boolean {

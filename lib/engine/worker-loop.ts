@@ -53,7 +53,10 @@ function obeyOrders(setup: WorkerSetup): void {
   const heap = Heap.attach(setup.heap);
   const open = sourceOpener(setup);
 
-  async function obey({ id, kind, name, pieces, args, sources, control, lead }: Order): Promise<void> {
+  let pieces: readonly unknown[] = [];
+
+  async function obey({ id, kind, name, args, sources, control, lead, ...order }: Order): Promise<void> {
+    pieces = order.pieces ?? pieces;
     const tools: TaskTools = {
       keep: (block) => shelf.keep(block),
       room: (length) => shelf.room(length),

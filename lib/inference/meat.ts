@@ -51,11 +51,6 @@ function momentAdder({ width, skewed }: MeatQuestion) {
   };
 }
 
-/** Whether Σ ψ⊗2 is all that is asked, so that no row's ψ need be written out. */
-export function needsOnlySquares({ cluster }: DesignBlock, { byStratum, skewed, eachRow }: MeatQuestion): boolean {
-  return !(cluster || byStratum || eachRow) && skewed.length === 0;
-}
-
 /** Sums one block. `add` takes a tile, and a function that writes the influence of one person of each of its rows. */
 export function meatAdder(block: DesignBlock, question: MeatQuestion) {
   const { width, clusters } = question;

@@ -160,7 +160,12 @@ function flattestDirection(information: Matrix): Vector {
 type Blame = (direction: Vector) => string[];
 
 /** The root, or an error that names the terms at fault. `blame` gives those that move along a direction. */
-export function requireRoot(outcome: Root | NoRoot, what: string, blame: Blame, remedy?: string): Root {
+export function requireRoot<Found extends Root>(
+  outcome: Found | NoRoot,
+  what: string,
+  blame: Blame,
+  remedy?: string,
+): Found {
   if (outcome.found) return outcome;
   throw noRootError(outcome, what, blame, remedy);
 }

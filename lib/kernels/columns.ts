@@ -124,8 +124,17 @@ export function crossSpace(a: Columns): number {
   return (Math.min(a.cols, BAND) + 5) * Math.min(padded(a.rows), TILE);
 }
 
-/** out (in the heap, by rows) += A' diag(w) B. With the same object for A and B, only its lower triangle is right. */
-export function addCrossProduct(a: Columns, b: Columns, w: Float64Array | undefined, out: Float64Array): void {
+/**
+ * out (in the heap, by rows) += A' diag(w) B. With the same object for A and B, only its lower triangle is right. A
+ * `rough` one has about six digits and takes little over half the time: enough to steer a step, and never to report.
+ */
+export function addCrossProduct(
+  a: Columns,
+  b: Columns,
+  w: Float64Array | undefined,
+  out: Float64Array,
+  rough = false,
+): void {
   const lower = Number(a === b);
   const scratch = address(workingHeap().scratch(crossSpace(a)));
   workingHeap()
@@ -140,6 +149,7 @@ export function addCrossProduct(a: Columns, b: Columns, w: Float64Array | undefi
       padded(a.rows),
       address(w),
       lower,
+      Number(rough),
       scratch,
       address(out),
     );
@@ -254,9 +264,14 @@ export function indicate(codes: Int32Array, level: number, rows: number, out: Fl
     .indicator(address(codes), level, rows + (rows % 2), address(out));
 }
 
-/** a ← a b, element by element. It may write one entry more. */
-export function multiplyInto(a: Float64Array, b: Float64Array): void {
+/** out = a b, element by element, over the length of a. It may write one entry more. */
+export function productOf(a: Float64Array, b: Float64Array, out: Float64Array): void {
   workingHeap()
     .kernels<Kernels>()
-    .product(address(a), address(b), a.length + (a.length % 2), address(a));
+    .product(address(a), address(b), a.length + (a.length % 2), address(out));
+}
+
+/** a ← a b. */
+export function multiplyInto(a: Float64Array, b: Float64Array): void {
+  productOf(a, b, a);
 }

@@ -82,7 +82,20 @@ export function logisticPass(
     }
     logLikelihood += sumLanes(sum);
     crossVector(x + at, stride, size, cols, scratch, score);
-    crossProduct(x + at, stride, cols, x + at, stride, cols, size, variance, true, scratch + TILE * 16, information);
+    crossProduct(
+      x + at,
+      stride,
+      cols,
+      x + at,
+      stride,
+      cols,
+      size,
+      variance,
+      true,
+      false,
+      scratch + TILE * 16,
+      information,
+    );
   }
   return logLikelihood;
 }

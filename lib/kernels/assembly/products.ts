@@ -7,7 +7,7 @@
 /** Rows handled at a time: a tile of a few dozen columns stays in the nearest caches. */
 export const TILE: usize = 256;
 
-export const ONES = memory.data<f64>([1, 1], 16);
+export const ONES = memory.data<f64>([1, 1, 1, 1], 16);
 
 export function sumLanes(v: v128): f64 {
   return f64x2.extract_lane(v, 0) + f64x2.extract_lane(v, 1);

@@ -1,3 +1,4 @@
+import { vectorAt, widened } from './cross';
 import { TILE } from './products';
 
 // Scores of bootstrap replicates of one logistic regression, in single precision, four rows to an instruction.
@@ -24,12 +25,8 @@ const LANE: usize = TILE * 4 + 64;
 
 function narrow(x: usize, stride: usize, rows: usize, cols: usize, tile: usize): void {
   for (let j: usize = 0; j < cols; j++) {
-    for (let from = x + j * stride, to = tile + j * LANE, end = to + rows * 4; to < end; from += 32, to += 16) {
-      v128.store(
-        to,
-        i64x2.shuffle(f32x4.demote_f64x2_zero(v128.load(from)), f32x4.demote_f64x2_zero(v128.load(from, 16)), 0, 2),
-      );
-    }
+    for (let from = x + j * stride, to = tile + j * LANE, end = to + rows * 4; to < end; from += 32, to += 16)
+      v128.store(to, inline.always(vectorAt<f32>(from)));
   }
 }
 
@@ -148,8 +145,7 @@ function residualsAtEstimate(out: usize, rows: usize, fitted: usize, counts: usi
 }
 
 function widenInto(at: usize, sums: v128): void {
-  const halves = f32x4.add(sums, i64x2.shuffle(sums, sums, 1, 1));
-  v128.store(at, f64x2.add(v128.load(at), f64x2.promote_low_f32x4(halves)));
+  v128.store(at, f64x2.add(v128.load(at), inline.always(widened<f32>(sums))));
 }
 
 /** Adds X'r of two replicates to their sums, which are `cols` pairs of doubles apart. */

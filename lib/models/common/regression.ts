@@ -6,7 +6,7 @@ import type { Passes } from '../../engine/pass.ts';
 import { EstimationError, InputError } from '../../errors.ts';
 import { readFormula } from '../../formula/formula.ts';
 import { type WarmStart, warmStartAt } from '../../inference/broyden.ts';
-import type { Glm } from '../../inference/glm.ts';
+import type { Glm } from '../../inference/glm/index.ts';
 import { type Root, requireRoot } from '../../inference/newton.ts';
 import { breadOf, modelVarianceOf } from '../../inference/sandwich.ts';
 import { times, total, type Vector } from '../../math/linear.ts';
@@ -101,13 +101,14 @@ export function regressionModel<Own extends Spec>(
       const likelihood = spec.weights === undefined && !(glm.outcome === 'count' && (isRisk || outcomes.fractions > 0));
       const fit = () => {
         const blame = (direction: Vector) => termsAlong(basis, direction);
-        const root = requireRoot(glm.solve(passes, design), 'the model', blame, separationRemedy?.(spec));
+        const outcome = glm.solve(passes, design, !skewed && design.population.clusters === undefined);
+        const root = requireRoot(outcome, 'the model', blame, separationRemedy?.(spec));
         const dispersion = dispersionOf(glm, passes, design, root);
         const warmStart = warmStartAt(root, (dispersion * total(weights.sum)) / total(weights.people));
         return {
           ...described,
           estimate: times(basis.transform, root.estimate),
-          sandwich: glm.sandwich(passes, design, root.estimate, breadOf(basis.transform, warmStart), skewed),
+          sandwich: glm.sandwich(passes, design, root, breadOf(basis.transform, warmStart), skewed),
           modelVariance: {
             ...modelVarianceOf(basis.transform, warmStart, likelihood, dispersion * meanEventWeight(weights)),
             pooled: glm.outcome === 'measurement',

@@ -1,4 +1,4 @@
-import { defineGlm } from '../../inference/glm.ts';
+import { defineGlm } from '../../inference/glm/index.ts';
 
 /** Σ w (y − p) x = 0, where p = expit(x'β + offset). */
 export const logisticGlm = defineGlm({

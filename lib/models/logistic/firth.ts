@@ -6,7 +6,7 @@ import { type DesignBlock, type Expansion, forEachTile, TILE_ROWS } from '../../
 import { crossSums } from '../../engine/cross-sums.ts';
 import { definePass, type Passes } from '../../engine/pass.ts';
 import { vectorMath } from '../../engine/vector-math.ts';
-import { wholeWeights } from '../../inference/glm.ts';
+import { wholeWeights } from '../../inference/glm/family.ts';
 import { type Equations, findRoot, type NoRoot } from '../../inference/newton.ts';
 import { constrainedMaximum, type Peak } from '../../inference/profile.ts';
 import { zeros } from '../../kernels/arrays.ts';

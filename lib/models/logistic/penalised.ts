@@ -44,7 +44,7 @@ export function prepareFirth<Spec extends Roles & { formula: string }>(spec: Spe
       );
     });
     const bread = breadOf(basis.transform, warmStart);
-    const { cubes } = logisticGlm.sandwich(passes, design, peak.estimate, bread, skewed);
+    const { cubes } = logisticGlm.sandwich(passes, design, peak, bread, skewed);
     return {
       ...described,
       estimate: times(basis.transform, peak.estimate),

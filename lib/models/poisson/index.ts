@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { defineGlm } from '../../inference/glm.ts';
+import { defineGlm } from '../../inference/glm/index.ts';
 import { regressionKeys, regressionModel } from '../common/regression.ts';
 
 export const poissonSchema = z.strictObject({ type: z.literal('poisson'), ...regressionKeys });

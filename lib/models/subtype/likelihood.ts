@@ -48,6 +48,8 @@ const likelihoodPass = definePass('subtype/likelihood', (rows: PolytomousRows, q
   return { objective, residuals: residuals.slice(), information: information?.totals() };
 
   function informationSums() {
+    // A subsample's information only steers the search.
+    const rough = every > 1;
     const meanOf = designMeans(subtypes, f0, f1, width);
     const pairs = zeroColumns(TILE, pairCount(width));
     const wide = f0.length + (width - 1) * f1.length;
@@ -57,12 +59,12 @@ const likelihoodPass = definePass('subtype/likelihood', (rows: PolytomousRows, q
       add() {
         const { u, weights, p } = tile;
         const incomplete = wanted === 'observed' ? tile.incompleteCases() : undefined;
-        addCrossProduct(pairProducts(u, pairs), incomplete?.excess ?? p, weights, diagonal);
+        addCrossProduct(pairProducts(u, pairs), incomplete?.excess ?? p, weights, diagonal, rough);
         const predicted = meanOf(u, p);
-        addCrossProduct(predicted, predicted, weights, ofPredicted);
+        addCrossProduct(predicted, predicted, weights, ofPredicted, rough);
         if (!incomplete) return;
         const posterior = meanOf(u, incomplete.posterior);
-        addCrossProduct(posterior, posterior, incomplete.weights, ofPosterior);
+        addCrossProduct(posterior, posterior, incomplete.weights, ofPosterior, rough);
       },
       totals: () => ({ diagonal: diagonal.slice(), outer: ofPosterior.map((value, k) => value - ofPredicted[k]) }),
     };
