@@ -51,6 +51,8 @@ export class ColumnBuilder {
   private coded = false;
   /** Some row of the block has a number, of this kind. */
   private numberKind?: NumericColumn['kind'];
+  /** Of the whole block so far, if that was needed before it ended. */
+  private summary?: Summary;
   private readonly codesOfNumbers = new Map<number, number>();
 
   /** `first` is the number of rows before the range. */
@@ -87,7 +89,9 @@ export class ColumnBuilder {
   /** Adds the rows just written. `floatBytes` is for floating-point numbers. */
   addNumbers(values: Float64Array, kind: NumericColumn['kind'], floatBytes?: 2 | 4 | 8): void {
     const { found, wanted } = this;
-    const narrow = kind === 'number' ? this.narrowness(values, floatBytes) : undefined;
+    let summary: Summary | undefined;
+    const summaryOf = () => (summary ??= summarise(values));
+    const narrow = kind === 'number' ? this.narrowness(values, summaryOf, floatBytes) : undefined;
     if (narrow && restoreDecimals(values, narrow) && floatBytes === 8) found.restored = true;
     blankMissing({ kind, values, floatBytes: narrow }, wanted.missing);
     if (wanted.asText || wanted.levels) {
@@ -95,6 +99,7 @@ export class ColumnBuilder {
       return;
     }
     if (!this.add(values, kind)) return;
+    if (values.length === this.size && !narrow && wanted.missing.length === 0) this.summary = summary;
     found.hasNumbers = true;
     this.numberKind = kind;
   }
@@ -117,7 +122,7 @@ export class ColumnBuilder {
   /** Ends the block. Codes count from 1 in it, and 0 is missing. Its numbers last until more are added. */
   take(): { rows: StoredRows; summary?: Summary } {
     const values = this.values.subarray(0, this.size);
-    const summary = this.numberKind && summarise(values);
+    const summary = this.numberKind && (this.summary ?? summarise(values));
     if (this.numberKind && summary) tallyValues(this.found.tally, this.numberKind, values, this.first, summary);
     const rows = this.coded && !this.found.hasNumbers ? this.counted(values) : values;
     this.coded = false;
@@ -137,6 +142,7 @@ export class ColumnBuilder {
     this.found.firstKind ??= kind;
     if (filled) this.found.kinds.add(kind);
     this.size += values.length;
+    this.summary = undefined;
     return filled;
   }
 
@@ -149,13 +155,13 @@ export class ColumnBuilder {
   }
 
   /** Doubles are taken to have been single for as long as they all look it. */
-  private narrowness(values: Float64Array, floatBytes?: 2 | 4 | 8): 2 | 4 | undefined {
+  private narrowness(values: Float64Array, summaryOf: () => Summary, floatBytes?: 2 | 4 | 8): 2 | 4 | undefined {
     const { found, wanted } = this;
     if (floatBytes !== 8) {
       found.floatBytes ??= floatBytes;
       return floatBytes;
     }
-    const precision = found.double ? undefined : precisionOf(values);
+    const precision = found.double ? undefined : precisionOf(values, summaryOf);
     if (precision) found[precision] = true;
     return (wanted.wasSingle ?? (found.single && !found.double)) ? 4 : undefined;
   }

@@ -30,8 +30,8 @@ const areSmallIntegers = ({ present, whole, least, greatest }: Summary) =>
  * Whether doubles could once have been single, as Stata's floats are after an export. Whole numbers, halves and
  * eighths show neither, being exact in both. Most columns show at their first value that they were not.
  */
-export function precisionOf(values: Float64Array): 'single' | 'double' | undefined {
-  if (!(Math.abs(values[0] % 1) > 0) && areSmallIntegers(summarise(values))) return undefined;
+export function precisionOf(values: Float64Array, summaryOf = summarise): 'single' | 'double' | undefined {
+  if (!(Math.abs(values[0] % 1) > 0) && areSmallIntegers(summaryOf(values))) return undefined;
   let fractional = false;
   for (let i = 0; i < values.length; i++) {
     const value = values[i];

@@ -45,7 +45,7 @@ export interface Decoded {
 
 /** A range is long enough that few of its pages are decoded for its neighbours too, and short enough to share out. */
 function blocksPerRange(blocks: number, grain: number): number {
-  const long = Math.min(Math.max(4, Math.ceil(4 * grain), Math.ceil(blocks / 64)), 16);
+  const long = Math.min(Math.max(2, Math.ceil(4 * grain), Math.ceil(blocks / 64)), 16);
   return Math.max(Math.min(long, Math.ceil(blocks / 2)), Math.ceil(grain / 4));
 }
 

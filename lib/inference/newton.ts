@@ -52,7 +52,7 @@ export interface NoRoot {
 
 const MOST_ITERATIONS = 100;
 /** A Newton step this small is still taken, and leaves an error of about its square. */
-const TOLERANCE = 1e-6;
+export const TOLERANCE = 1e-6;
 /** Below this, rounding in the objective can outweigh the gain of a step. */
 const TRUSTED_STEP = 1e-3;
 const FIRST_RADIUS = 5;

@@ -99,7 +99,8 @@ export function validate<Schema extends z.ZodType>(
   what: string,
   code: string,
 ): z.output<Schema> {
-  const parsed = schema.safeParse(value, { error: explain });
+  // A schema is used once or twice, so compiling it would take longer than it saves.
+  const parsed = schema.safeParse(value, { error: explain, jitless: true });
   if (parsed.success) return parsed.data;
   const { issues } = parsed.error;
   // A misspelt key also leaves a required one absent, and the misspelling says more.

@@ -2,10 +2,10 @@ import * as z from 'zod';
 import { coefficientSchema, findingsSchema } from '../models/findings.ts';
 import { modelSchema } from '../models/index.ts';
 import { outcomeSchema } from '../models/summary.ts';
-import { answersSchema } from '../questions/spec.ts';
+import { answersSchema } from '../questions/answers.ts';
 import { descriptionSchema } from './description.ts';
 import { labelsSchema } from './labels.ts';
-import { scanResultSchema } from './scan.ts';
+import { scanResultSchema } from './scan-result.ts';
 
 const counts = z.record(z.string(), z.number());
 

@@ -47,29 +47,3 @@ export function checkScanPooling(
   const key = NEED_COEFFICIENTS.find((own) => job[own] !== undefined);
   if (key) throw new InputError('bad-job', `${quote(key)} does not apply to model.scans.`, 'Remove it.');
 }
-
-const counts = z.record(z.string(), z.number());
-
-/** What sharing and pooling add to a scan's result. */
-export const poolingResultShape = {
-  shared: z
-    .object({ minCount: z.number(), released: z.number(), keptBack: z.number() })
-    .optional()
-    .describe("How many rows are in the site's file to share, and how many have too few carriers to leave."),
-  sites: z
-    .array(
-      z.object({
-        site: z.string(),
-        read: z.number(),
-        pooled: z.number(),
-        alone: z.number().describe('Of those pooled, the ones that no other site has.'),
-        swapped: z.number(),
-        flipped: z.number().describe('Turned to the other strand.'),
-        leftOut: counts.describe('By cause.'),
-        inflation: z.number().optional(),
-      }),
-    )
-    .optional()
-    .describe('In a pooled scan, in the order of the signs in "direction".'),
-  flagged: counts.optional().describe('The number of pooled variants with each flag.'),
-};

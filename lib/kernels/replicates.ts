@@ -3,34 +3,10 @@ import { type Columns, expInPlace, extent, multiply, rowRange, TILE } from './co
 import { address, padded, workingHeap } from './heap.ts';
 import type { LogisticRows } from './logistic.ts';
 
-type Kernels = Record<'replicateScores', (...parameters: number[]) => void>;
+type Kernels = Record<'fittedFours' | 'replicateScores', (...parameters: number[]) => void>;
 
 /** As in the kernel, in floats. */
 const LANE = TILE + 16;
-
-/** The padding gets a p̂ and a q̂ too, so that it gives 0 rather than 0/0. */
-function interleave(
-  fitted: Float32Array,
-  odds: Float64Array,
-  y: Float64Array,
-  weights: Float64Array,
-  from: number,
-  rows: number,
-  unit: number,
-): void {
-  const end = Math.min(from + TILE, padded(rows));
-  for (let i = from; i < end; i++) {
-    const at = 4 * i - 3 * (i & 3);
-    const q = 1 / (1 + odds[i - from]);
-    const p = odds[i - from] * q;
-    const weight = i < rows ? weights[i] / unit : 0;
-    const outcome = i < rows ? y[i] : 0;
-    fitted[at] = weight * (outcome * q - (1 - outcome) * p);
-    fitted[at + 4] = weight * p * q;
-    fitted[at + 8] = p;
-    fitted[at + 12] = q;
-  }
-}
 
 /** For each four rows: w (y − p̂), w p̂ q̂, p̂ and q̂. */
 function fittedValues(
@@ -43,7 +19,16 @@ function fittedValues(
   for (let from = 0; from < x.rows; from += TILE) {
     const tile = rowRange(x, from, Math.min(from + TILE, x.rows));
     expInPlace(multiply(tile, estimate, odds, offset?.subarray(from)));
-    interleave(fitted, odds, y, weights, from, x.rows, unit);
+    workingHeap()
+      .kernels<Kernels>()
+      .fittedFours(
+        address(odds),
+        address(y) + 8 * from,
+        address(weights) + 8 * from,
+        1 / unit,
+        tile.rows,
+        fitted.byteOffset + 16 * from,
+      );
   }
   return fitted;
 }

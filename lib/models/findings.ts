@@ -1,6 +1,7 @@
 import * as z from 'zod';
 
 // What models add to a result. The schemas are the source of both the types and the published JSON Schema.
+// A run needs only the types, so it starts sooner if nothing else is imported from here.
 
 const count = z.number();
 const limits = { stdError: z.number(), confLow: z.number(), confHigh: z.number() };
@@ -95,7 +96,3 @@ export const findingsSchema = z.object({
 export type Coefficient = z.output<typeof coefficientSchema>;
 export type Findings = z.output<typeof findingsSchema>;
 export type Nuisance = Findings['nuisance'];
-
-export function nuisanceOf(model: string, terms: readonly string[], estimate: ArrayLike<number>): Nuisance {
-  return terms.map((term, j) => ({ model, term, estimate: estimate[j] }));
-}

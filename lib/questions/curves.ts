@@ -4,8 +4,8 @@ import { spaced } from '../formula/constants.ts';
 import type { Variable } from '../formula/formula.ts';
 import { argumentsOf } from '../formula/signatures.ts';
 import { type Call, columnsIn } from '../formula/syntax.ts';
+import type { Answers } from './answers.ts';
 import { differencesOf, type Linear } from './differences.ts';
-import type { Answers } from './spec.ts';
 import type { Subject } from './subject.ts';
 
 export interface PosedCurve extends Omit<NonNullable<Answers['curves']>[number], 'estimate' | 'confLow' | 'confHigh'> {

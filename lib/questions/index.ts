@@ -6,11 +6,12 @@ import { fTail, studentQuantile } from '../math/distributions.ts';
 import { dot, times, type Vector } from '../math/linear.ts';
 import type { Findings } from '../models/findings.ts';
 import type { Inference } from '../models/model.ts';
+import type { Answers } from './answers.ts';
 import { type PosedContrast, poseContrasts } from './contrasts.ts';
 import { type PosedCurve, poseCurves } from './curves.ts';
 import type { Linear } from './differences.ts';
 import { type Hypothesis, nonlinearityHypotheses, termHypotheses } from './hypotheses.ts';
-import type { Answers, Contrasts } from './spec.ts';
+import type { Contrasts } from './spec.ts';
 import type { Subject } from './subject.ts';
 
 // What is asked of a model's coefficients. Questions are posed before the fit, so that a bad one is refused at once,

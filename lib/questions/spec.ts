@@ -1,9 +1,8 @@
 import * as z from 'zod';
 import { levelOf } from '../data/factor.ts';
 import { value } from '../models/common/schema.ts';
-import { coefficientSchema } from '../models/findings.ts';
 
-const setting = z.record(z.string(), value);
+export const setting = z.record(z.string(), value);
 export type Setting = z.output<typeof setting>;
 
 export const contrastsSchema = z
@@ -34,37 +33,3 @@ export function contrastsWithin(contrasts: Contrasts, column: string, level: str
   });
   return inherit(Object.fromEntries(kept));
 }
-
-const numbers = z.array(z.number());
-
-export const answersSchema = z.object({
-  contrasts: z
-    .array(
-      z.object({
-        name: z.string(),
-        ...coefficientSchema.omit({ term: true, modelStdError: true }).shape,
-        df: z.number().optional(),
-        at: setting.describe('With the defaults that bear on it filled in.'),
-        versus: setting,
-      }),
-    )
-    .optional(),
-  curves: z
-    .array(
-      z.object({
-        term: z.string(),
-        column: z.string(),
-        reference: z.number().describe('The value that each x is compared with.'),
-        at: setting.describe('Where the covariates that interact with the column are held.'),
-        trait: z.string().optional().describe('In a subtype model, the contrast that it is the curve of.'),
-        x: numbers,
-        estimate: numbers,
-        confLow: numbers,
-        confHigh: numbers,
-      }),
-    )
-    .optional()
-    .describe("Each spline's dose-response curve, on the coefficients' scale, with pointwise limits."),
-});
-
-export type Answers = z.output<typeof answersSchema>;

@@ -1,5 +1,5 @@
 import type { Result } from '../job/result.ts';
-import type { ScanResult } from '../job/scan.ts';
+import type { ScanResult } from '../job/scan-result.ts';
 import { formatCount } from './format.ts';
 
 // The wording of shared and pooled scans that the terminal and the page have in common.

@@ -1,5 +1,5 @@
 import { plural } from '../errors.ts';
-import type { ScanResult } from '../job/scan.ts';
+import type { ScanResult } from '../job/scan-result.ts';
 import type { Survey } from '../scan/setup.ts';
 import { flagSentences, sharingSentences, siteRows } from './pooled-scan.ts';
 import { hitRows, hitsByTest, peopleSentence, scanSentences, thresholdNote } from './scan.ts';

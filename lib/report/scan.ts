@@ -1,5 +1,5 @@
 import type { Result } from '../job/result.ts';
-import type { Hit, ScanResult } from '../job/scan.ts';
+import type { Hit, ScanResult } from '../job/scan-result.ts';
 import { descriptorOf } from '../models/index.ts';
 import { pValueText } from '../scan/text.ts';
 import { formatCount, formatNumber } from './format.ts';

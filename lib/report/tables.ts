@@ -53,9 +53,10 @@ export function replicatesParquet(terms: string[], replicates: Vector[]): Uint8A
   const columnData = terms.map((name, j) => ({
     name,
     type: 'DOUBLE' as const,
+    encoding: 'PLAIN' as const,
     data: replicates.map((row) => (Number.isNaN(row[j]) ? null : row[j])),
   }));
-  return new Uint8Array(parquetWriteBuffer({ columnData, codec: 'UNCOMPRESSED' }));
+  return new Uint8Array(parquetWriteBuffer({ columnData, codec: 'UNCOMPRESSED', statistics: false }));
 }
 
 /** A table of numbers and texts as Parquet. */

@@ -2,7 +2,7 @@ import { Ledger, type Warning } from '../data/ledger.ts';
 import { corrupt } from '../engine/source.ts';
 import { plural } from '../errors.ts';
 import { HAPLOID } from '../genotypes/format.ts';
-import type { ScanResult } from '../job/scan.ts';
+import type { ScanResult } from '../job/scan-result.ts';
 import type { CallCounts } from '../sharing/roster.ts';
 import { SiteFileWriter } from './pooling/site-file.ts';
 import { tableOfTests } from './rows.ts';

@@ -1,4 +1,4 @@
-import type { Hit } from '../job/scan.ts';
+import type { Hit } from '../job/scan-result.ts';
 import { normalQuantile } from '../math/distributions.ts';
 import { numbersOf, P_PREFIX, P_VALUE, rowsOf, type ScanTable, textsOf } from './table.ts';
 

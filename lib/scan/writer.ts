@@ -1,4 +1,4 @@
-import type { ScanResult } from '../job/scan.ts';
+import type { ScanResult } from '../job/scan-result.ts';
 import { ParquetStream } from './parquet.ts';
 import { P_PREFIX, rowsOf, SCAN_PARQUET, SCAN_TEXT, type ScanTable, type Sink } from './table.ts';
 import { Tally, type TestPlots } from './tally.ts';

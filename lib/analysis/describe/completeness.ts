@@ -1,6 +1,6 @@
 import { asFactor, sortLevels } from '../../data/factor.ts';
 import { BLOCK_ROWS } from '../../data/frame.ts';
-import { type Column, gather, rowMap, rowsWhere, type Table } from '../../data/table.ts';
+import { type Column, gather, rowMap, type Table } from '../../data/table.ts';
 import { InputError } from '../../errors.ts';
 import { evaluate } from '../../formula/evaluate.ts';
 import type { Variable } from '../../formula/formula.ts';
@@ -133,8 +133,14 @@ export function sidesOf(table: Table, comparison: Comparison, reading: RowReadin
   const people = peopleOf(table, reading);
   const outcome = comparison.of === 'cases' ? outcomeOf(table, reading) : undefined;
   if (!outcome && !people && !flags.includes(0)) return [everyRow(table.rows), new Int32Array(0)];
-  const compared = (i: number) => (!outcome || outcome[i] === 1) && (!people || people[i] > 0);
-  return [1, 0].map((flag) => rowsWhere(table.rows, (i) => flags[i] === flag && compared(i)));
+  const [complete, incomplete] = [new Int32Array(table.rows), new Int32Array(table.rows)];
+  let [completes, incompletes] = [0, 0];
+  for (let i = 0; i < flags.length; i++) {
+    if ((outcome && outcome[i] !== 1) || (people && !(people[i] > 0))) continue;
+    if (flags[i] === 1) complete[completes++] = i;
+    else incomplete[incompletes++] = i;
+  }
+  return [complete.subarray(0, completes), incomplete.subarray(0, incompletes)];
 }
 
 /** Of all the rows read. The sums of blocks add up. */

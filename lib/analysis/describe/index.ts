@@ -1,5 +1,5 @@
 import { BLOCK_ROWS, type Frame, type Legend, type RowBlock, tableOfBlock } from '../../data/frame.ts';
-import { filterRows, forEachSlice, type Table, takeRows } from '../../data/table.ts';
+import { filterRows, forEachSlice, scan, type Table, takeRows } from '../../data/table.ts';
 import { IS_CASE, PEOPLE } from '../../design/counts.ts';
 import { type Selection, selectRows } from '../../design/selection.ts';
 import { definePass, type Passes } from '../../engine/pass.ts';
@@ -111,7 +111,9 @@ function comparisonOf({ spec, census, frame }: Subject): Comparison {
 
 /** The rows that inform the coefficients, for a model that holds them in memory. */
 function rowsUsed({ table, outcome }: Pick<Census, 'table' | 'outcome'>): Table {
-  return filterRows(table, (i) => !Number.isNaN(outcome[i]));
+  return scan(outcome.subarray(0, table.rows)).missing > 0
+    ? filterRows(table, (i) => !Number.isNaN(outcome[i]))
+    : table;
 }
 
 /** Sums a table as its blocks would be summed, so that no column is copied whole. */

@@ -23,6 +23,25 @@ const C = memory.data<f32>(
 /** Bytes from one column of the narrowed tile to the next. */
 const LANE: usize = TILE * 4 + 64;
 
+/**
+ * For each four rows, up to a multiple of 16: w (y − p̂), w p̂ q̂, p̂ and q̂, where w is the weight times `factor`. The
+ * padding has w = 0, and a p̂ and a q̂ too, so that it gives 0 rather than 0/0.
+ */
+export function fittedFours(odds: usize, y: usize, weights: usize, factor: f64, rows: usize, out: usize): void {
+  const end = (rows + 15) & ~15;
+  for (let i: usize = 0; i < end; i++) {
+    const at = out + 16 * i - 12 * (i & 3);
+    const q = 1 / (1 + load<f64>(odds + i * 8));
+    const p = load<f64>(odds + i * 8) * q;
+    const w = i < rows ? load<f64>(weights + i * 8) * factor : 0;
+    const outcome = i < rows ? load<f64>(y + i * 8) : 0;
+    store<f32>(at, <f32>(w * (outcome * q - (1 - outcome) * p)));
+    store<f32>(at, <f32>(w * p * q), 16);
+    store<f32>(at, <f32>p, 32);
+    store<f32>(at, <f32>q, 48);
+  }
+}
+
 function narrow(x: usize, stride: usize, rows: usize, cols: usize, tile: usize): void {
   for (let j: usize = 0; j < cols; j++) {
     for (let from = x + j * stride, to = tile + j * LANE, end = to + rows * 4; to < end; from += 32, to += 16)

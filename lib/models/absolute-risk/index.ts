@@ -13,7 +13,8 @@ import { type Columns, crossProduct, scatterRows } from '../../kernels/columns.t
 import { times, total, truncatedInverse, type Vector } from '../../math/linear.ts';
 import { buildDesign, countOutcome, factorsOf } from '../common/design.ts';
 import { fitLogistic, fitted, logisticEquations } from '../common/logistic-fit.ts';
-import { type Findings, nuisanceOf } from '../findings.ts';
+import { nuisanceOf } from '../common/nuisance.ts';
+import type { Findings } from '../findings.ts';
 import type { Model } from '../model.ts';
 import { cellSums, describeCells, emptyCell, requireBothOutcomes } from '../sampling/cells.ts';
 import { type Inclusion, inclusionByCell } from '../sampling/inclusion.ts';

@@ -12,7 +12,7 @@ import {
   pairIndex,
   pairProducts,
 } from '../../kernels/polytomous.ts';
-import { times, type Vector } from '../../math/linear.ts';
+import { times, total, type Vector } from '../../math/linear.ts';
 import { addDiagonalBlocks, type Coordinates, firstStage, narrow, project } from './coordinates.ts';
 import type { SubtypeEquations, SubtypeRows } from './rows.ts';
 
@@ -71,7 +71,16 @@ const likelihoodPass = definePass('subtype/likelihood', (rows: PolytomousRows, q
   }
 });
 
-const BLOCK_ROWS = 64 * TILE;
+const MOST_BLOCK_TILES = 64;
+
+/** The rows in a block. There is an even number of like size, so that threads end together. */
+function blockRowsOf(rows: number): number {
+  const tiles = Math.ceil(rows / TILE);
+  return (
+    TILE *
+    (tiles > MOST_BLOCK_TILES ? Math.ceil(tiles / (2 * Math.ceil(tiles / MOST_BLOCK_TILES / 2))) : MOST_BLOCK_TILES)
+  );
+}
 
 export function polytomousModel(model: LikelihoodModel, gamma: Vector): PolytomousModel {
   const { method, coordinates, patterns, reach } = model;
@@ -94,10 +103,11 @@ export class SubtypeLikelihood implements SubtypeEquations {
     private readonly passes: Passes,
   ) {
     this.scale = model.coordinates.scale;
-    for (let from = 0; from < pattern.length; from += BLOCK_ROWS) {
-      const part = (values: Float64Array) => values.subarray(from, from + BLOCK_ROWS);
+    const size = blockRowsOf(pattern.length);
+    for (let from = 0; from < pattern.length; from += size) {
+      const part = (values: Float64Array) => values.subarray(from, from + size);
       this.blocks.push({
-        block: { u: u.map(part), weights: part(weights), pattern: pattern.subarray(from, from + BLOCK_ROWS) },
+        block: { u: u.map(part), weights: part(weights), pattern: pattern.subarray(from, from + size) },
       });
     }
   }
@@ -136,7 +146,8 @@ export class SubtypeLikelihood implements SubtypeEquations {
 
   thin(every: number): number {
     this.every = every;
-    return 1 / every;
+    const tiles = this.blocks.map(({ block }) => Math.ceil(block.pattern.length / TILE));
+    return total(tiles.map((count) => Math.ceil(count / every))) / total(tiles);
   }
 
   caseShares(gamma: Vector) {

@@ -1,7 +1,7 @@
 import type { Basis } from '../../design/conditioning.ts';
 import type { Passes } from '../../engine/pass.ts';
-import { findNearbyRoot, warmStartAt } from '../../inference/broyden.ts';
-import { estimateOf, findRoot, type NoRoot, type Root, requireRoot } from '../../inference/newton.ts';
+import { findNearbyRoot } from '../../inference/broyden.ts';
+import { estimateOf, findRoot, type NoRoot, type Root, requireRoot, TOLERANCE } from '../../inference/newton.ts';
 import { copyOf } from '../../kernels/arrays.ts';
 import type { Patterns } from '../../kernels/polytomous.ts';
 import { largest, Span, times, total, type Vector } from '../../math/linear.ts';
@@ -83,8 +83,9 @@ function warmStart(equations: SubtypeEquations, rows: SubtypeRows, lead: () => V
   const rough = start && findRoot(equations, start, 0.1);
   equations.thin(1);
   if (!rough?.found) return undefined;
-  const warmStart = warmStartAt({ estimate: rough.estimate, inverse: () => rough.inverse().mul(share) });
-  return findNearbyRoot(warmStart, equations.score, 1e-5) ?? rough.estimate;
+  // Its steps are measured as Newton's are, so that it goes just as near as that needs.
+  const near = { estimate: rough.estimate, inverse: rough.inverse().mul(share).to2DArray(), spread: equations.scale };
+  return findNearbyRoot(near, equations.score, TOLERANCE) ?? rough.estimate;
 }
 
 const EM_STEPS = 40;

@@ -1,5 +1,5 @@
 import { scaleLinear } from 'd3-scale';
-import type { ScanResult } from '../../job/scan.ts';
+import type { ScanResult } from '../../job/scan-result.ts';
 import type { TestPlots } from '../../scan/tally.ts';
 import { flagSentences, sharingSentences, siteRows } from '../pooled-scan.ts';
 import { hitRows, hitsByTest, scanSentences, thresholdNote } from '../scan.ts';

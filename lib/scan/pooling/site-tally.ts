@@ -1,6 +1,6 @@
 import type { Ledger } from '../../data/ledger.ts';
 import { plural, quote } from '../../errors.ts';
-import type { ScanResult } from '../../job/scan.ts';
+import type { ScanResult } from '../../job/scan-result.ts';
 import { normalQuantile } from '../../math/distributions.ts';
 import { isInflated } from '../tally.ts';
 
