@@ -1,4 +1,4 @@
-import { distinctSorted } from '../design/groups.ts';
+import { distinctOf } from '../design/groups.ts';
 import { groupValues } from '../design/survey.ts';
 import type { Passes } from '../engine/pass.ts';
 import { INFLUENCE_ROWS } from '../inference/sandwich.ts';
@@ -22,8 +22,7 @@ export interface ClusterInfluence {
 
 export function clusterInfluence({ fitted, state }: Analysis, census: CountedCensus, passes: Passes): ClusterInfluence {
   const keys =
-    census.clusters ??
-    distinctSorted(groupValues({ kind: 'name', name: census.cluster as string }, census.whole().table).slice());
+    census.clusters ?? distinctOf(groupValues({ kind: 'name', name: census.cluster as string }, census.whole().table));
   const { sandwich, spec, terms } = fitted;
   const byCoefficient = terms.map(() => new Float64Array(keys.length));
   aside(() => {

@@ -5,7 +5,7 @@ import { discard } from '../engine/discard.ts';
 import { numbers } from '../formula/evaluate.ts';
 import type { Expression } from '../formula/syntax.ts';
 import type { FollowUp } from './follow-up.ts';
-import { distinctSorted, type LocalGroups, lastAtMost, localGroups, ranksAmong, unite } from './groups.ts';
+import { distinctOf, type LocalGroups, lastAtMost, localGroups, ranksAmong, unite } from './groups.ts';
 import { groupValues } from './survey.ts';
 
 /** Each stratum has an opening slot, and then a slot for each of its event times in order. */
@@ -73,12 +73,16 @@ export function locateRows(
 /** The variables of strata(), each with its distinct values. */
 export type Stratification = { expression: Expression; values: Float64Array }[];
 
+/** Gives each number a further digit: its row's place among the `sorted` values. */
+function addRanks(combined: Float64Array, sorted: Float64Array, values: Float64Array): void {
+  for (let i = 0; i < combined.length; i++) combined[i] = combined[i] * sorted.length + lastAtMost(sorted, values[i]);
+}
+
 /** A number for each row's combination of the strata's values. */
 export function stratumNumbers(table: Table, strata: Stratification): Float64Array {
   const combined = new Float64Array(table.rows);
   for (const { expression, values } of strata) {
-    const ranks = ranksAmong(values, groupValues(expression, table));
-    for (let i = 0; i < combined.length; i++) combined[i] = combined[i] * values.length + ranks[i];
+    addRanks(combined, values, groupValues(expression, table));
   }
   return combined;
 }
@@ -94,7 +98,7 @@ export interface EventList {
 export function listEvents(table: Table, event: Float64Array, { exit }: FollowUp, strata: Stratification): EventList {
   const events = rowsWhere(table.rows, (i) => event[i] === 1);
   const ofEvents = gather(stratumNumbers(table, strata), events);
-  const present = distinctSorted(ofEvents.slice());
+  const present = distinctOf(ofEvents);
   const [starts, times] = [new Int32Array(present.length + 1), new Float64Array(events.length)];
   let size = 0;
   const grouped = groupTimes(ranksAmong(present, ofEvents), present.length, gather(numbers(exit, table), events));

@@ -5,6 +5,8 @@ import { numbers } from '../formula/evaluate.ts';
 import type { Formula } from '../formula/formula.ts';
 import { outcomeLabel, survivalParts } from '../formula/response.ts';
 import type { Expression } from '../formula/syntax.ts';
+import { summarise, sumOf } from '../kernels/summary.ts';
+import { total } from '../math/linear.ts';
 
 /** How a row's time at risk is read. It is plain data. */
 export interface FollowUp {
@@ -44,11 +46,9 @@ export interface TimeTally {
 }
 
 export function tallyTimes(exit: Float64Array): TimeTally {
-  return {
-    rows: exit.length,
-    sizes: exit.reduce((sum, time) => sum + Math.abs(time), 0),
-    negative: exit.some((time) => time < 0),
-  };
+  const summary = summarise(exit);
+  const negative = summary.least < 0;
+  return { rows: exit.length, sizes: negative ? total(exit.map(Math.abs)) : sumOf(exit, summary), negative };
 }
 
 /** Times this close, relative to their size, are tied, as in R: they differ only by rounding in their arithmetic. */

@@ -1,4 +1,5 @@
 import { gatherCodes } from '../data/table.ts';
+import { allZeroOrOne, summarise } from '../kernels/summary.ts';
 import { concat } from '../math/linear.ts';
 
 // Clusters, strata and event times: groups that are too many to name, and so are known by sorted numbers.
@@ -15,6 +16,14 @@ export function distinctSorted<List extends Float64Array | Int32Array>(values: L
   let count = 0;
   for (let i = 0; i < values.length; i++) if (i === 0 || values[i] !== values[count - 1]) values[count++] = values[i];
   return values.slice(0, count) as List;
+}
+
+/** The same, without changing the values. Most groupings of few levels are indicators, which need no sorting. */
+export function distinctOf(values: Float64Array): Float64Array {
+  const summary = summarise(values);
+  const { present, least, greatest } = summary;
+  if (present === 0 || present < values.length || !allZeroOrOne(summary)) return distinctSorted(values.slice());
+  return Float64Array.from(new Set([least, greatest]));
 }
 
 /** The distinct values of all blocks, from each one's own. */

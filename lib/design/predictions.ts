@@ -1,6 +1,7 @@
 import { zeros } from '../kernels/arrays.ts';
-import { expInPlace, multiply, multiplyInto } from '../kernels/columns.ts';
-import { largest, type Vector } from '../math/linear.ts';
+import { expInPlace, extent, multiply, multiplyInto, productOf } from '../kernels/columns.ts';
+import { copyInto } from '../kernels/copy.ts';
+import type { Vector } from '../math/linear.ts';
 import { countsOf, type Draw, type Population } from './resample.ts';
 import { type DesignBlock, type Expansion, forEachTile, TILE_ROWS, type Tile } from './tiles.ts';
 
@@ -44,10 +45,10 @@ export function forEachPrediction(
       multiply(x, beta, eta, offset);
       if (drawn) count.set(drawn[r].subarray(from, from + rows));
       else count.set(tile.frequency);
-      weight.set(weights);
-      multiplyInto(weight, count);
-      risk.set(eta);
-      if (largest(eta) > LARGEST_PREDICTOR) risk.fill(Number.NaN);
+      productOf(count, weights, weight);
+      copyInto(risk, eta);
+      const { least, greatest } = extent(eta);
+      if (Math.max(-least, greatest) > LARGEST_PREDICTOR) risk.fill(Number.NaN);
       multiplyInto(expInPlace(risk), weight);
       visit(predicted, r);
     }

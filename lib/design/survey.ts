@@ -9,7 +9,7 @@ import { isCategorical, settleLevels, variablesOf } from '../formula/model-matri
 import { type Expression, isCall } from '../formula/syntax.ts';
 import { LIMITS } from '../limits.ts';
 import { splitByOutcome } from './counts.ts';
-import { distinctSorted, unite } from './groups.ts';
+import { distinctOf, unite } from './groups.ts';
 import { type Dropped, recordDropped, type Selection, selectRows } from './selection.ts';
 import { countOnes } from './weights.ts';
 
@@ -79,9 +79,7 @@ const surveyPass = definePass('survey', (block: RowBlock, questions: Questions):
       questions.numbers.map((variable) => [variable.label, glimpse(variable, table, questions.glance)]),
     ),
     statuses: distinctStatuses(evaluate(questions.status, table)),
-    groups: new Map(
-      questions.groupings.map((expression, k) => [k, [distinctSorted(groupValues(expression, table).slice())]]),
-    ),
+    groups: new Map(questions.groupings.map((expression, k) => [k, [distinctOf(groupValues(expression, table))]])),
   };
 });
 

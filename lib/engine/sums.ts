@@ -1,4 +1,8 @@
 import { zeros } from '../kernels/arrays.ts';
+import type { Columns } from '../kernels/columns.ts';
+import { copyInto } from '../kernels/copy.ts';
+import { addByGroup, addRowsByGroup } from '../kernels/groups.ts';
+import { Heap } from '../kernels/heap.ts';
 import { discard } from './discard.ts';
 
 // What a pass returns for a block, and how two such add up.
@@ -38,24 +42,27 @@ export function zeroGroups(count: number, width: number): GroupSums {
   return { kind: 'groups', count, width, parts: [{ values: zeros(count * width) }] };
 }
 
-const ROWS_AT_ONCE = 32;
-const DOUBLES_IN_A_LINE = 8;
-
-/** Rows that lie far apart come from memory together, and not one by one, if a run of them is touched first. */
-function touchRows(all: Float64Array, keys: Int32Array, width: number, first: number, end: number): void {
-  for (let k = first; k < end; k++) {
-    const last = (keys[k] + 1) * width - 1;
-    for (let at = keys[k] * width; at < last; at += DOUBLES_IN_A_LINE) all[at] += 0;
-    all[last] += 0;
-  }
+/** A block's running sums for its own groups. `index` has each row's place among the `keys`. */
+export function groupAdder(count: number, width: number, keys: Int32Array) {
+  const values = zeros(keys.length * width);
+  return {
+    /** Adds sign × w × each row of X to its group's sums, from the one at `first`. */
+    add(index: Int32Array, x: Columns, { first = 0, w, sign }: { first?: number; w?: Float64Array; sign?: -1 } = {}) {
+      addByGroup({ values: values.subarray(first), width }, index, x, w, sign);
+    },
+    sums(): GroupSums {
+      const sums = groupSums(count, width, keys);
+      copyInto(sums.parts[0].values, values);
+      return sums;
+    },
+  };
 }
 
 function addRows(all: Float64Array, keys: Int32Array, values: Float64Array, width: number): void {
-  for (let first = 0, from = 0; first < keys.length; first += ROWS_AT_ONCE) {
-    const end = Math.min(first + ROWS_AT_ONCE, keys.length);
-    touchRows(all, keys, width, first, end);
-    for (let k = first; k < end; k++) for (let j = 0, to = keys[k] * width; j < width; j++) all[to++] += values[from++];
-  }
+  if (Heap.holds(all)) addRowsByGroup({ values: all, width }, keys, values);
+  else
+    for (let k = 0, from = 0; k < keys.length; k++)
+      for (let j = 0, to = keys[k] * width; j < width; j++) all[to++] += values[from++];
 }
 
 /** The sums with a row for every group. It adds the parts up in place, in their order. */

@@ -1,12 +1,11 @@
 import type { DesignBlock, Tile } from '../design/tiles.ts';
 import { TILE_ROWS } from '../design/tiles.ts';
 import { withScratch } from '../engine/pass.ts';
-import { allGroups, type GroupSums, groupSums } from '../engine/sums.ts';
+import { allGroups, type GroupSums, groupAdder } from '../engine/sums.ts';
 import { zeros } from '../kernels/arrays.ts';
 import {
   addCrossProduct,
   type Columns,
-  column,
   fromLowerTriangle,
   multiply,
   rowRange,
@@ -57,7 +56,7 @@ export function meatAdder(block: DesignBlock, question: MeatQuestion) {
   const [{ rows }, cluster] = [block, question.byStratum ? block.stratum : block.cluster];
   const buffer = zeroColumns(Math.min(rows, TILE_ROWS), width);
   const moments = momentAdder(question);
-  const byCluster = cluster && groupSums(clusters as number, width, cluster.keys);
+  const byCluster = cluster && groupAdder(clusters as number, width, cluster.keys);
   const byRow = question.eachRow &&
     !cluster && { values: new Float64Array(rows * width), frequency: new Float64Array(rows) };
   return {
@@ -70,17 +69,10 @@ export function meatAdder(block: DesignBlock, question: MeatQuestion) {
           for (let i = 0; i < size; i++) byRow.values[(from + i) * width + j] = psi.data[j * psi.stride + i];
         return;
       }
-      if (!cluster || !byCluster) {
-        moments.add(psi, frequency);
-        return;
-      }
-      const [{ values }] = byCluster.parts;
-      for (let j = 0; j < width; j++) {
-        const own = column(psi, j);
-        for (let i = 0; i < size; i++) values[cluster.index[from + i] * width + j] += frequency[i] * own[i];
-      }
+      if (cluster) byCluster?.add(cluster.index.subarray(from), psi, { w: frequency });
+      else moments.add(psi, frequency);
     },
-    sums: (): MeatSums => ({ ...moments.sums(), byCluster, byRow: byRow ? [byRow] : undefined }),
+    sums: (): MeatSums => ({ ...moments.sums(), byCluster: byCluster?.sums(), byRow: byRow ? [byRow] : undefined }),
   };
 }
 

@@ -1,8 +1,8 @@
 import { Matrix } from 'ml-matrix';
 import { zeros } from './arrays.ts';
-import { addCrossProduct, type Columns, TILE, zeroColumns } from './columns.ts';
+import { addCrossProduct, type Columns, fromLowerTriangle, TILE, zeroColumns } from './columns.ts';
 
-/** Σ weight a b', gathered into tiles for the kernel. */
+/** Σ weight a b', gathered into tiles for the kernel. Without a `width` it is Σ weight a a', in half the time. */
 export class OuterSum {
   readonly total: Float64Array;
   private readonly left: Columns;
@@ -10,17 +10,17 @@ export class OuterSum {
   private readonly weights: Float64Array;
   private filled = 0;
 
-  constructor(height: number, width: number) {
-    this.total = zeros(height * width);
+  constructor(height: number, width?: number) {
+    this.total = zeros(height * (width ?? height));
     this.left = zeroColumns(TILE, height);
-    this.right = zeroColumns(TILE, width);
+    this.right = width === undefined ? this.left : zeroColumns(TILE, width);
     this.weights = zeros(TILE);
   }
 
-  add(weight: number, a: Float64Array, b: Float64Array): void {
+  add(weight: number, a: Float64Array, b?: Float64Array): void {
     const { left, right, filled } = this;
     for (let j = 0; j < left.cols; j++) left.data[j * left.stride + filled] = a[j];
-    for (let j = 0; j < right.cols; j++) right.data[j * right.stride + filled] = b[j];
+    for (let j = 0; b && j < right.cols; j++) right.data[j * right.stride + filled] = b[j];
     this.weights[this.filled++] = weight;
     if (this.filled === TILE) this.flush();
   }
@@ -28,8 +28,9 @@ export class OuterSum {
   /** The sum so far, after which it starts again. */
   take(): Matrix {
     this.flush();
-    const sum = Matrix.from1DArray(this.left.cols, this.right.cols, this.total);
-    for (const space of [this.total, this.left.data, this.right.data]) space.fill(0);
+    const { left, right, total } = this;
+    const sum = left === right ? fromLowerTriangle(total, left.cols) : Matrix.from1DArray(left.cols, right.cols, total);
+    for (const space of [total, left.data, right.data]) space.fill(0);
     return sum;
   }
 

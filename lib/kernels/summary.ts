@@ -29,19 +29,36 @@ export function summarise(values: Float64Array): Summary {
   return noted.get(values) ?? summariseAfresh(values);
 }
 
-/** The values may lie anywhere: they reach the kernel a piece at a time. */
+/** Of some rows only, without a copy of them all. */
+export function summariseRows(values: Float64Array, rows: Int32Array): Summary {
+  const first = rows.find((row) => Number.isFinite(values[row]));
+  return summarisePieces(rows.length, first === undefined ? 0 : values[first], (staging, from, to) => {
+    for (let k = from; k < to; k++) staging[k - from] = values[rows[k]];
+  });
+}
+
 function summariseAfresh(values: Float64Array): Summary {
-  const origin = values.find(Number.isFinite) ?? 0;
+  return summarisePieces(values.length, values.find(Number.isFinite) ?? 0, (staging, from, to) =>
+    copyInto(staging, values.subarray(from, to)),
+  );
+}
+
+/** The values may lie anywhere: `stage` brings them to the kernel a piece at a time. */
+function summarisePieces(
+  count: number,
+  origin: number,
+  stage: (staging: Float64Array, from: number, to: number) => void,
+): Summary {
   const { heap, staging } = ownHeap();
   const size = staging.length - 8;
   const sums = staging.subarray(size);
   sums.set(NOTHING);
-  for (let from = 0; from < values.length; from += size) {
-    const piece = values.subarray(from, from + size);
-    copyInto(staging, piece);
-    const odd = piece.length % 2;
-    if (odd) staging[piece.length] = Number.NaN;
-    heap.kernels<Kernels>().summarise(staging.byteOffset, piece.length + odd, origin, sums.byteOffset);
+  for (let from = 0; from < count; from += size) {
+    const length = Math.min(size, count - from);
+    stage(staging, from, from + length);
+    const odd = length % 2;
+    if (odd) staging[length] = Number.NaN;
+    heap.kernels<Kernels>().summarise(staging.byteOffset, length + odd, origin, sums.byteOffset);
   }
   return {
     present: sums[0],

@@ -1,12 +1,12 @@
 import { asFactor, sortLevels } from '../../data/factor.ts';
 import { BLOCK_ROWS } from '../../data/frame.ts';
-import { type Column, gather, rowMap, type Table } from '../../data/table.ts';
+import { type Column, rowMap, type Table } from '../../data/table.ts';
 import { InputError } from '../../errors.ts';
 import { evaluate } from '../../formula/evaluate.ts';
 import type { Variable } from '../../formula/formula.ts';
 import { knownFlags, type Needs } from '../../formula/missing.ts';
 import type { Completeness } from '../../job/description.ts';
-import { summarise } from '../../kernels/summary.ts';
+import { summarise, summariseRows } from '../../kernels/summary.ts';
 import { total } from '../../math/linear.ts';
 import { isZeroOrOne, outcomeOf, peopleOf, type RowReading } from './rows.ts';
 
@@ -69,7 +69,8 @@ function momentsAbout(origin: number, [count, sum, squares]: Iterable<number>): 
 
 /** The rows are in order, so as many as there are values are all of them. */
 function momentsOf(values: Float64Array, rows: Int32Array, people?: Float64Array): Moments[] {
-  const { present, origin, sum, squares } = summarise(rows.length === values.length ? values : gather(values, rows));
+  const { present, origin, sum, squares } =
+    rows.length === values.length ? summarise(values) : summariseRows(values, rows);
   if (!people && Number.isFinite(squares)) return momentsAbout(origin, [present, sum, squares]);
   const sums = new Float64Array(3);
   addRows(values, rows, origin, sums, people);

@@ -26,12 +26,16 @@ export class EventTime {
   logDenominator = 0;
 
   average(terms: number, eventRisk: number, withLogs: boolean): void {
-    this.inverse = this.tiedInverse = this.square = this.tiedSquare = this.bothTiedSquare = this.logDenominator = 0;
-    for (let k = 0; k < terms; k++) {
+    // The first has f = 0, and at most times it is the only one.
+    const each = this.weight / terms;
+    this.inverse = this.square = each;
+    this.tiedInverse = this.tiedSquare = this.bothTiedSquare = 0;
+    this.logDenominator = withLogs ? each * Math.log(this.risk) : 0;
+    for (let k = 1; k < terms; k++) {
       const f = k / terms;
       const denominator = 1 - (f * eventRisk) / this.risk;
-      const share = this.weight / terms / denominator;
-      if (withLogs) this.logDenominator += (this.weight / terms) * Math.log(denominator * this.risk);
+      const share = each / denominator;
+      if (withLogs) this.logDenominator += each * Math.log(denominator * this.risk);
       this.inverse += share;
       this.tiedInverse += share * f;
       this.square += share / denominator;

@@ -70,7 +70,7 @@ export function riskSetsAt(passes: Passes, problem: CoxProblem, at: Predictors) 
   const tiePlaces = tiePlacesOf(problem, at.resamples !== undefined);
   const { values, width, ofTies = [], eventPredictors } = sumBySlot(passes, problem, { ...at, tiePlaces });
   const sweep = (visit: Visit, timeWeights?: Float64Array): Hazards => {
-    const [first, mean, tied] = [0, 1, 2].map(() => new Float64Array(p));
+    const [first, mean, tied, none] = [0, 1, 2, 3].map(() => new Float64Array(p));
     return baselineHazards(
       slots,
       { values, width, start: 0 },
@@ -79,11 +79,10 @@ export function riskSetsAt(passes: Passes, problem: CoxProblem, at: Predictors) 
         first,
         visit(time) {
           const tie = tiePlaces.of[time.slot];
-          for (let j = 0; j < p; j++) {
-            mean[j] = first[j] / time.risk;
-            tied[j] = tie < 0 ? 0 : ofTies[tie * p + j] / time.risk;
-          }
-          visit(time, mean, tied, tie);
+          const share = 1 / time.risk;
+          for (let j = 0; j < p; j++) mean[j] = first[j] * share;
+          for (let j = 0; tie >= 0 && j < p; j++) tied[j] = ofTies[tie * p + j] * share;
+          visit(time, mean, tie < 0 ? none : tied, tie);
         },
       },
     );
@@ -101,13 +100,13 @@ function evaluate(
 ): Evaluation {
   const p = at.points[0].length;
   let objective = riskSets.eventPredictor;
-  const ofMeans = new OuterSum(p, p);
+  const ofMeans = new OuterSum(p);
   const visit: Visit = ({ factor, square, tiedSquare, bothTiedSquare, logDenominator }, mean, tied) => {
     objective -= logDenominator;
     // The mean over the tied events of (S₁ − f D₁)⊗2/den², with its square completed.
-    for (let j = 0; j < p; j++) mean[j] -= (tiedSquare / square) * tied[j];
-    ofMeans.add(factor * square, mean, mean);
-    if (bothTiedSquare > 0) ofMeans.add(factor * (bothTiedSquare - (tiedSquare * tiedSquare) / square), tied, tied);
+    for (let j = 0; tiedSquare > 0 && j < p; j++) mean[j] -= (tiedSquare / square) * tied[j];
+    ofMeans.add(factor * square, mean);
+    if (bothTiedSquare > 0) ofMeans.add(factor * (bothTiedSquare - (tiedSquare * tiedSquare) / square), tied);
   };
   const hazards = [riskSets.sweep(visit, timeWeights)];
   const { scores, squares } = passes.sum(scorePass, design.blocks, { ...at, hazards, squares: true });

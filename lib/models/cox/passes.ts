@@ -1,20 +1,39 @@
-import { gather } from '../../data/table.ts';
+import { gather, gatherCodes, rowsWhere } from '../../data/table.ts';
 import type { SurvivalBlock } from '../../design/blocks.ts';
+import type { BlockRiskSets } from '../../design/event-times.ts';
 import { forEachPrediction, type PredictedTile, type Predictors } from '../../design/predictions.ts';
+import { TILE_ROWS, type Tile } from '../../design/tiles.ts';
 import { crossSums } from '../../engine/cross-sums.ts';
 import { definePass } from '../../engine/pass.ts';
-import { groupSums } from '../../engine/sums.ts';
+import { groupAdder } from '../../engine/sums.ts';
 import { type MeatQuestion, meatAdder } from '../../inference/meat.ts';
-import { zeros } from '../../kernels/arrays.ts';
-import { type Columns, columnRange } from '../../kernels/columns.ts';
+import { intZeros, zeros } from '../../kernels/arrays.ts';
+import {
+  type Columns,
+  column,
+  columnRange,
+  innerProduct,
+  multiplyInto,
+  productOf,
+  rowRange,
+  scaleRows,
+  zeroColumns,
+} from '../../kernels/columns.ts';
+import { copyInto } from '../../kernels/copy.ts';
 import { ENTERING, EVENT_RISK, EVENT_WEIGHT, EVENTS, type Hazards, SLOT_SUMS } from './hazards.ts';
 
 // Cox's equations on a block of rows. A row's risk is w exp(η), and its event is y.
 
+/** Each slot's place among the `count` ties, or −1. */
+interface TiePlaces {
+  of: Int32Array;
+  count: number;
+}
+
 export interface SlotQuestion extends Predictors {
   slots: number;
   /** Asks also for the sums of risk × x: by slot, and over the events of each slot that has a place in this list. */
-  tiePlaces?: { of: Int32Array; count: number };
+  tiePlaces?: TiePlaces;
 }
 
 /** The number of sums for each slot. */
@@ -22,47 +41,56 @@ export function slotWidth({ points, tiePlaces }: Pick<SlotQuestion, 'points' | '
   return SLOT_SUMS * points.length + (tiePlaces ? points[0].length : 0);
 }
 
+/** Σ risk × x over the events of each tie. */
+function tieAdder({ riskSets: { slots, to: exit } }: SurvivalBlock, places: TiePlaces, p: number) {
+  const tied = rowsWhere(slots.length, (slot) => places.of[slots[slot]] >= 0);
+  const sums = groupAdder(places.count, p, gatherCodes(places.of, gatherCodes(slots, tied)));
+  // A row at any other slot adds nothing, to the first tie.
+  const [tieOf, isTied] = [new Int32Array(slots.length), new Float64Array(slots.length)];
+  for (const [k, slot] of tied.entries()) [tieOf[slot], isTied[slot]] = [k, 1];
+  const [index, w] = [intZeros(TILE_ROWS), zeros(TILE_ROWS)];
+  return {
+    add({ from, rows, x }: Tile, eventRisk: Float64Array): void {
+      if (tied.length === 0) return;
+      const own = exit.subarray(from, from + rows);
+      multiplyInto(gather(isTied, own, w).subarray(0, rows), eventRisk);
+      sums.add(gatherCodes(tieOf, own, index), x, { w });
+    },
+    sums: sums.sums,
+  };
+}
+
 /** Each row joins the risk set at its last slot, going back in time, and leaves it at the slot before its entry. */
 export const slotSumsPass = definePass('cox/slots', (block: SurvivalBlock, question: SlotQuestion) => {
   const { slots, from: entry, to: exit } = block.riskSets;
   const { points, tiePlaces } = question;
   const p = points[0].length;
-  const width = slotWidth(question);
-  const bySlot = groupSums(question.slots, width, slots);
-  const tiedSlots = slots.filter((slot) => tiePlaces !== undefined && tiePlaces.of[slot] >= 0);
-  const byTie =
-    tiePlaces &&
-    groupSums(
-      tiePlaces.count,
-      p,
-      tiedSlots.map((slot) => tiePlaces.of[slot]),
-    );
-  const tieRows = new Map(Array.from(tiedSlots, (slot, k) => [slot, k * p]));
-  const [sums, tied] = [bySlot.parts[0].values, byTie?.parts[0].values];
+  const bySlot = groupAdder(question.slots, slotWidth(question), slots);
+  const byTie = tiePlaces && tieAdder(block, tiePlaces, p);
+  const buffer = zeroColumns(Math.min(block.rows, TILE_ROWS), SLOT_SUMS + (tiePlaces ? p : 0));
   const eventPredictors = new Float64Array(points.length);
 
-  forEachPrediction(block, question, ({ from, rows, x, y, eta, count, weight, risk }, r) => {
-    for (let i = 0; i < rows; i++) {
-      const row = exit[from + i] * width + r * SLOT_SUMS;
-      sums[row + ENTERING] += risk[i];
-      sums[row + EVENT_RISK] += y[i] * risk[i];
-      sums[row + EVENTS] += y[i] * count[i];
-      sums[row + EVENT_WEIGHT] += y[i] * weight[i];
-      eventPredictors[r] += y[i] * weight[i] * eta[i];
-      if (entry) sums[entry[from + i] * width + r * SLOT_SUMS + ENTERING] -= risk[i];
+  forEachPrediction(block, question, (tile, r) => {
+    const { from, rows, x, y, eta, count, weight, risk, out } = tile;
+    const terms = rowRange(buffer, 0, rows);
+    copyInto(column(terms, ENTERING), risk);
+    productOf(y, risk, column(terms, EVENT_RISK));
+    productOf(y, count, column(terms, EVENTS));
+    productOf(y, weight, column(terms, EVENT_WEIGHT));
+    const moments = columnRange(terms, SLOT_SUMS, terms.cols);
+    if (tiePlaces) scaleRows(x, risk, moments);
+
+    const first = r * SLOT_SUMS;
+    bySlot.add(exit.subarray(from), terms, { first });
+    if (entry) {
+      bySlot.add(entry.subarray(from), columnRange(terms, ENTERING, ENTERING + 1), { first, sign: -1 });
+      if (tiePlaces) bySlot.add(entry.subarray(from), moments, { first: SLOT_SUMS, sign: -1 });
     }
-    if (!tied) return;
-    const { data, stride } = x;
-    for (let i = 0; i < rows; i++) {
-      const joins = exit[from + i] * width + SLOT_SUMS;
-      for (let j = 0; j < p; j++) sums[joins + j] += risk[i] * data[j * stride + i];
-      const leaves = entry && entry[from + i] * width + SLOT_SUMS;
-      if (leaves !== undefined) for (let j = 0; j < p; j++) sums[leaves + j] -= risk[i] * data[j * stride + i];
-      const tie = y[i] === 1 ? tieRows.get(slots[exit[from + i]]) : undefined;
-      if (tie !== undefined) for (let j = 0; j < p; j++) tied[tie + j] += risk[i] * data[j * stride + i];
-    }
+    byTie?.add(tile, column(terms, EVENT_RISK));
+    productOf(y, weight, out);
+    eventPredictors[r] += innerProduct(out, eta);
   });
-  return { bySlot, byTie, eventPredictors };
+  return { bySlot: bySlot.sums(), byTie: byTie?.sums(), eventPredictors };
 });
 
 /** The hazards at a block's own slots, which is how its rows refer to them. */
@@ -71,20 +99,29 @@ function hazardsIn({ riskSets: { slots } }: SurvivalBlock, { cumulative, spared,
   return { cumulative: own(cumulative), spared: own(spared), timeWeights: timeWeights && own(timeWeights) };
 }
 
-/** A row's expected events: its risk times the hazard over its time at risk. */
+/** Writes each row's expected events: its risk times the hazard over its time at risk. */
 function expectedEvents(
-  { riskSets: { from: entry, to: exit } }: SurvivalBlock,
-  { from, y, risk }: PredictedTile,
+  { from: entry, to: exit }: BlockRiskSets,
+  { from, rows, y, risk }: PredictedTile,
   { cumulative, spared }: Hazards,
-  i: number,
-): number {
-  const last = exit[from + i];
-  return risk[i] * (cumulative[last] - (entry ? cumulative[entry[from + i]] : 0) - y[i] * spared[last]);
+  out: Float64Array,
+): void {
+  for (let i = 0; i < rows; i++) {
+    const last = exit[from + i];
+    out[i] = risk[i] * (cumulative[last] - (entry ? cumulative[entry[from + i]] : 0) - y[i] * spared[last]);
+  }
 }
 
-function observedEvents({ riskSets }: SurvivalBlock, tile: PredictedTile, { timeWeights }: Hazards, i: number): number {
-  const events = tile.weight[i] * tile.y[i];
-  return timeWeights ? events * timeWeights[riskSets.to[tile.from + i]] : events;
+/** Turns each row's expected events into its martingale residual: those observed, w y g(t), less those expected. */
+function toMartingale(
+  { to: exit }: BlockRiskSets,
+  tile: PredictedTile,
+  { timeWeights }: Hazards,
+  values: Float64Array,
+): void {
+  const { from, rows, y, weight } = tile;
+  for (let i = 0; i < rows; i++)
+    values[i] = weight[i] * y[i] * (timeWeights ? timeWeights[exit[from + i]] : 1) - values[i];
 }
 
 /** Each point's score Σ (w y − expected) x, and for a single point Σ expected × x⊗2. */
@@ -95,10 +132,10 @@ export const scorePass = definePass(
     const hazards = question.hazards.map((all) => hazardsIn(block, all));
     const sums = crossSums(points[0].length, points.length);
     forEachPrediction(block, question, (tile, r) => {
-      const { rows, x, out } = tile;
-      for (let i = 0; i < rows; i++) out[i] = expectedEvents(block, tile, hazards[r], i);
+      const { x, out } = tile;
+      expectedEvents(block.riskSets, tile, hazards[r], out);
       if (squares) sums.addSquares(x, out);
-      for (let i = 0; i < rows; i++) out[i] = observedEvents(block, tile, hazards[r], i) - out[i];
+      toMartingale(block.riskSets, tile, hazards[r], out);
       sums.addScore(r, x, out);
     });
     return sums.totals();
@@ -125,23 +162,25 @@ interface Weighting {
 function scoreResiduals(
   block: SurvivalBlock,
   tile: PredictedTile,
-  { hazards: { cumulative }, own, means }: Weighting & { own: Hazards },
+  { hazards: { cumulative, timeWeights }, own, means }: Weighting & { own: Hazards },
   psi: Columns,
 ): void {
   const { slots, from: entry, to: exit } = block.riskSets;
-  const { from, rows, x, y, risk } = tile;
+  const { from, rows, x, y, weight, risk, out: martingale } = tile;
   const { integral, width, tiePlaces, tiedMean, tiedSpared } = means;
   const p = x.cols;
+  expectedEvents(block.riskSets, tile, own, martingale);
+  toMartingale(block.riskSets, tile, own, martingale);
   for (let i = 0; i < rows; i++) {
     const last = slots[exit[from + i]];
-    const [atExit, atEntry] = [last * width, entry ? slots[entry[from + i]] * width : -1];
-    const events = observedEvents(block, tile, own, i);
-    const martingale = events - expectedEvents(block, tile, own, i);
+    const atExit = last * width;
+    const atEntry = entry ? slots[entry[from + i]] * width : -1;
+    const events = weight[i] * y[i] * (timeWeights ? timeWeights[last] : 1);
     const tie = y[i] === 0 ? -1 : tiePlaces[last];
     const jump = y[i] === 0 ? 0 : cumulative[last] - cumulative[last - 1];
     for (let j = 0; j < p; j++) {
       const upToExit = integral[atExit + j];
-      let value = martingale * x.data[j * x.stride + i] + risk[i] * (upToExit - (entry ? integral[atEntry + j] : 0));
+      let value = martingale[i] * x.data[j * x.stride + i] + risk[i] * (upToExit - (entry ? integral[atEntry + j] : 0));
       if (tie >= 0) value -= events * tiedMean[tie * p + j] + risk[i] * tiedSpared[tie * p + j];
       // With no tie, x̄ is the integral's jump over the hazard's.
       else if (jump !== 0) value -= (events * (upToExit - integral[atExit - width + j])) / jump;

@@ -71,6 +71,20 @@ function tallyPeople(cell: Float64Array, selected: Float64Array, measured: Uint8
   return tallies;
 }
 
+/** Turns each row's stratum into its cell. */
+function withOutcome(strata: Float64Array, y: Float64Array): Float64Array {
+  for (let i = 0; i < y.length; i++) strata[i] = 2 * strata[i] + y[i];
+  return strata;
+}
+
+/** Those who were selected and measured: as 1 and 0, and as a list. */
+function sampleOf(selected: Float64Array, measured: Uint8Array): { sampled: Float64Array; chosen: Int32Array } {
+  const chosen = rowsWhere(selected.length, (i) => measured[i] === 1 && selected[i] === 1);
+  const sampled = new Float64Array(selected.length);
+  for (let k = 0; k < chosen.length; k++) sampled[chosen[k]] = 1;
+  return { sampled, chosen };
+}
+
 export const placingPass = definePass('sampling/place', (block: RowBlock, placement: Placement, { keep }): Placed => {
   const { selection, followUp, kept } = placement;
   const complete = selectedRows(block, selection);
@@ -78,15 +92,11 @@ export const placingPass = definePass('sampling/place', (block: RowBlock, placem
   const y = eventsOf(table, placement.outcome);
   const selected = placement.selected ? eventsOf(table, placement.selected) : new Float64Array(table.rows).fill(1);
   const measured = knownFlags(table, ...placement.measured);
-  const [cell, sampled] = [stratumNumbers(table, placement.strata), new Float64Array(table.rows)];
-  for (let i = 0; i < table.rows; i++) {
-    cell[i] = 2 * cell[i] + y[i];
-    sampled[i] = selected[i] * measured[i];
-  }
+  const cell = withOutcome(stratumNumbers(table, placement.strata), y);
+  const { sampled, chosen } = sampleOf(selected, measured);
 
   const { first } = block;
   const placeOf = (i: number) => table.sourceRow(i) - 1 - first;
-  const chosen = rowsWhere(table.rows, (i) => sampled[i] === 1);
   const sample: RowBlock = {
     ...{ first, rows: chosen.length, sourceRows: chosen.map(placeOf) },
     columns: [...table.names.map((name) => rowsIn(takeRows(table, chosen).column(name))), gather(cell, chosen)],

@@ -3,7 +3,7 @@ import type { Ledger } from '../../data/ledger.ts';
 import { gather, type Table } from '../../data/table.ts';
 import { type BlockRiskSets, blockRiskSets, eventTimesOf, listEvents, type Slots } from '../../design/event-times.ts';
 import type { FollowUp } from '../../design/follow-up.ts';
-import { distinctSorted, ranksAmong } from '../../design/groups.ts';
+import { distinctOf, distinctSorted, ranksAmong } from '../../design/groups.ts';
 import { groupValues } from '../../design/survey.ts';
 import { tallyWeights } from '../../design/weights.ts';
 import { passesInMemory } from '../../engine/pass.ts';
@@ -43,7 +43,7 @@ export const allTied = (slots: Slots): Slots => ({ ...slots, tied: slots.tied.ma
 export function sampleRiskSets(formula: Formula, table: Table, y: Float64Array, followUp: FollowUp, efron: boolean) {
   const strata = formula.strata.map((expression) => ({
     expression,
-    values: distinctSorted(groupValues(expression, table).slice()),
+    values: distinctOf(groupValues(expression, table)),
   }));
   const eventTimes = eventTimesOf([listEvents(table, y, followUp, strata)], followUp, strata);
   const { riskSets: rows, stratum } = blockRiskSets(table, y, eventTimes);
