@@ -1,7 +1,15 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { aside, byteZeros, copyOf, intZeros, zeros } from '../../lib/kernels/arrays.ts';
-import { columnsOf, crossProduct, crossVector, expInPlace, logInPlace, multiply } from '../../lib/kernels/columns.ts';
+import {
+  addCrossProduct,
+  columnsOf,
+  crossProduct,
+  crossVector,
+  expInPlace,
+  logInPlace,
+  multiply,
+} from '../../lib/kernels/columns.ts';
 import { address, Heap, useHeap } from '../../lib/kernels/heap.ts';
 import { logisticPass } from '../../lib/kernels/logistic.ts';
 import { additiveRun } from '../../lib/kernels/odds-factors.ts';
@@ -67,6 +75,9 @@ test('the products are the sums that they stand for', () => {
     );
     for (const other of [x, { ...x }])
       expectNear(crossProduct(x, other, weights).to1DArray(), weightedProducts(columns, weights), 1e-11);
+    const rough = zeros(x.cols ** 2);
+    addCrossProduct(x, { ...x }, weights, rough, true);
+    expectNear(rough, weightedProducts(columns, weights), 1e-6 * x.rows);
   });
 });
 
