@@ -1,5 +1,5 @@
 import { copyInto } from './copy.ts';
-import { ownHeap } from './heap.ts';
+import { ownHeap, padded } from './heap.ts';
 
 /** What one look at some numbers shows. NaN, which is missing, counts in none of it. */
 export interface Summary {
@@ -14,7 +14,7 @@ export interface Summary {
   squares: number;
 }
 
-type Kernels = Record<'summarise', (...parameters: number[]) => void>;
+type Kernels = Record<'summarise' | 'crossVector', (...parameters: number[]) => void>;
 
 const NOTHING = [0, 0, Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY, 0, 0];
 
@@ -69,6 +69,21 @@ function summarisePieces(
     sum: sums[4],
     squares: sums[5],
   };
+}
+
+/** Σ a b, for long columns that may lie anywhere. */
+export function sumOfProducts(a: Float64Array, b: Float64Array): number {
+  const { heap, staging } = ownHeap();
+  const size = (staging.length - 8) / 2;
+  const [ofB, sum] = [staging.subarray(size), staging.subarray(2 * size).fill(0)];
+  for (let from = 0; from < a.length; from += size) {
+    const length = Math.min(size, a.length - from);
+    for (const piece of [staging, ofB]) piece.fill(0, length, padded(length));
+    copyInto(staging, a.subarray(from, from + length));
+    copyInto(ofB, b.subarray(from, from + length));
+    heap.kernels<Kernels>().crossVector(staging.byteOffset, 0, padded(length), 1, ofB.byteOffset, sum.byteOffset);
+  }
+  return sum[0];
 }
 
 /** Whether every value that is there is 0 or 1. */

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { clear, copyInto } from '../../lib/kernels/copy.ts';
-import { allZeroOrOne, summarise, summariseRows, sumOf } from '../../lib/kernels/summary.ts';
-import { total } from '../../lib/math/linear.ts';
+import { allZeroOrOne, summarise, summariseRows, sumOf, sumOfProducts } from '../../lib/kernels/summary.ts';
+import { dot, total } from '../../lib/math/linear.ts';
 import { Random } from '../../lib/math/random.ts';
 
 test('a summary is that of the values that are there, at any length', () => {
@@ -24,6 +24,8 @@ test('a summary is that of the values that are there, at any length', () => {
       squares: total(away.map((value) => value ** 2)),
     });
     expect(sumOf(values)).toBe(total(values));
+    const [a, b] = [values.map((_, i) => i % 7), values.map((value) => value || 0)];
+    expect(sumOfProducts(a, b)).toBe(dot(a, b));
     const rows = Int32Array.from(values.keys()).filter((row) => row % 5 !== 0);
     expect(summariseRows(values, rows)).toEqual(summarise(Float64Array.from(rows, (row) => values[row])));
   });

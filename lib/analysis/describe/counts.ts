@@ -4,8 +4,7 @@ import { evaluate } from '../../formula/evaluate.ts';
 import type { Variable } from '../../formula/formula.ts';
 import type { Coding } from '../../formula/model-matrix.ts';
 import type { Description, Tally } from '../../job/description.ts';
-import { inner } from '../../kernels/small-matrices.ts';
-import { sumOf } from '../../kernels/summary.ts';
+import { sumOf, sumOfProducts } from '../../kernels/summary.ts';
 import { isZeroOrOne, outcomeOf, peopleOf, type RowReading, timeOf } from './rows.ts';
 
 // The people, cases and time at risk at each level, and in each cell of an interaction.
@@ -92,7 +91,11 @@ export function sumGrids(table: Table, grids: Grid[], reading: RowReading): Map<
   const sumsOf = (grid: Grid): GridSums => {
     // The commonest grids need no cells: everyone, and one column of 0 and 1.
     const x = grid.length === 1 ? zerosAndOnes(grid[0], table) : undefined;
-    const ones = x && [people ? inner(x, people) : sumOf(x), outcome && inner(x, outcome), time && inner(x, time)];
+    const ones = x && [
+      people ? sumOfProducts(x, people) : sumOf(x),
+      outcome && sumOfProducts(x, outcome),
+      time && sumOfProducts(x, time),
+    ];
     if (grid.length === 0 || (ones && !Number.isNaN(ones[0]))) {
       const [ofPeople, ofOutcome, personTime] = everyone.map((all, k) => {
         if (all === undefined) return undefined;

@@ -47,6 +47,7 @@ export function peopleOf(table: Table, { frequency, counts }: RowReading): Float
   return cases.map((own, i) => (own + controls[i]) * (copies?.[i] ?? 1));
 }
 
+/** The slices of a sorted table all ask about the same stored columns. */
 const judged = new WeakMap<Float64Array, boolean>();
 
 /** Missing values count as neither. A measurement mostly gives itself away in its first row. */
