@@ -2,9 +2,14 @@ import { setFlagsFromString } from 'node:v8';
 import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 
 // Node 20 optimises a function so early that, in a job of a second, compiling takes a third of the processor time and
-// competes with the work. These flags make it wait. The last keeps the nursery at its size, which saves tens of
-// megabytes. They change no result, and later releases of Node do without them.
-const FLAGS = ['--interrupt-budget=600000', '--no-turbo-loop-peeling', '--semi-space-growth-factor=1'];
+// competes with the work. These flags make it wait in a small job, and in a large one make each compilation short.
+// The last keeps the nursery at its size, which saves tens of megabytes. They change no result, and later releases of
+// Node do without them.
+const FLAGS = {
+  small: ['--interrupt-budget=600000'],
+  large: ['--interrupt-budget=150000', '--max-inlined-bytecode-size-cumulative=150'],
+  any: ['--no-turbo-loop-peeling', '--semi-space-growth-factor=1'],
+};
 const ALLOWED = 'lacuna/tune';
 
 /**
@@ -16,6 +21,6 @@ export function allowTuning(): void {
 }
 
 /** For the whole process. Call it when the code has been loaded. */
-export function tuneCompiler(): void {
-  if (getEnvironmentData(ALLOWED)) for (const flag of FLAGS) setFlagsFromString(flag);
+export function tuneCompiler(job: 'small' | 'large'): void {
+  if (getEnvironmentData(ALLOWED)) for (const flag of [...FLAGS[job], ...FLAGS.any]) setFlagsFromString(flag);
 }

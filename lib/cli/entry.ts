@@ -7,4 +7,4 @@ if (isMainThread && process.argv[2] === 'fit') {
   giveHeadStart(process.argv.slice(3));
 }
 // The command's threads start from its own bundle, and so share its saved bytecode.
-void (isMainThread ? import('./main.ts') : import('../analysis/worker.ts').then(tuneCompiler));
+void (isMainThread ? import('./main.ts') : import('../analysis/worker.ts').then(() => tuneCompiler('large')));

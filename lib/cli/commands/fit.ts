@@ -100,7 +100,7 @@ export async function fit(
     if (out !== undefined && scans) scan = new ScanFolder(out, input.jobBytes, [...data, ...genotypes]);
     if (scans && !scan) say('Without --out only the lead hits are shown, and the scan is not saved.');
     // Where there are threads, they do this once they have loaded.
-    if (!wantsThreads(input.request)) tuneCompiler();
+    if (!wantsThreads(input.request)) tuneCompiler('small');
     merged = await analyse(input.request, input.origin, {
       ...{ ...options, onProgress },
       scan: { sink: scan?.sink, kept: scan?.kept, onProgress: onScanProgress },

@@ -4,7 +4,7 @@ import { findNearbyRoot } from '../../inference/broyden.ts';
 import { estimateOf, findRoot, type NoRoot, type Root, requireRoot, TOLERANCE } from '../../inference/newton.ts';
 import { copyOf } from '../../kernels/arrays.ts';
 import type { Patterns } from '../../kernels/polytomous.ts';
-import { largest, Span, times, total, type Vector } from '../../math/linear.ts';
+import { largest, plus, Span, times, total, type Vector } from '../../math/linear.ts';
 import { ComparisonEquations } from './comparison.ts';
 import { buildCoordinates, firstStage, fromFirstStage, isLikelihood, type Method } from './coordinates.ts';
 import { completeCases, type Grid } from './grid.ts';
@@ -73,11 +73,12 @@ function blame({ stage, basis }: SubtypeProblem, { coordinates }: SubtypeRows, d
 }
 
 const THINNING = 8;
+const LARGE_STUDY = 2 ** 15;
 
 /** For a large study: Newton on a subsample, then its Jacobian on all the rows, so that one exact pass ends it. */
 function warmStart(equations: SubtypeEquations, rows: SubtypeRows, lead: () => Vector | undefined): Vector | undefined {
   const rare = !isLikelihood(rows.method) && !rows.matched && rows.controls > 0.9 * rows.u.rows;
-  if (rows.u.rows < 2 ** 15 || !(hasManyCases(rows) || rare)) return undefined;
+  if (rows.u.rows < LARGE_STUDY || !(hasManyCases(rows) || rare)) return undefined;
   const share = equations.thin(THINNING);
   const start = lead();
   const rough = start && findRoot(equations, start, 0.1);
@@ -134,6 +135,14 @@ function caseOdds({ weights, controls }: SubtypeData): number {
   return total(weights.subarray(controls)) / total(weights.subarray(0, controls));
 }
 
+/** The log of each subtype's complete cases over their mean, with half a case added to each. */
+function logFrequencies(grid: Grid, active: number[]): Vector {
+  const complete = completeCases(grid);
+  const counts = Float64Array.from(active, (y) => complete[y] + 0.5);
+  const mean = total(counts) / counts.length;
+  return counts.map((count) => Math.log(count / mean));
+}
+
 function solveOnGrid(problem: SubtypeProblem, method: Method, passes: Passes): SubtypeSolution {
   const { grid, stage, data } = problem;
   let active = [...grid.subtypes.keys()];
@@ -145,6 +154,8 @@ function solveOnGrid(problem: SubtypeProblem, method: Method, passes: Passes): S
   let beta: Vector[] = Array.from({ length: data.u.cols }, (_, p) =>
     new Float64Array(active.length).fill(p === 0 ? intercept : 0),
   );
+  // Where each step is dear, the subtypes start at their frequencies, and not all alike.
+  if (data.u.rows >= LARGE_STUDY && !mayVanish) beta[0] = plus(beta[0], logFrequencies(grid, active));
   for (;;) {
     const rows = rowsOn(problem, active, method);
     const equations = equationsOf(rows, passes);
