@@ -6,7 +6,7 @@ export function crossSums(p: number, count = 1) {
   const [scores, squares] = [zeros(count * p), zeros(p * p)];
   return {
     addScore: (k: number, x: Columns, r: Float64Array) => addCrossVector(x, r, scores.subarray(k * p)),
-    addSquares: (x: Columns, w: Float64Array, rough?: boolean) => addCrossProduct(x, x, w, squares, rough),
+    addSquares: (x: Columns, w: Float64Array) => addCrossProduct(x, x, w, squares),
     totals: () => ({ scores: scores.slice(), squares: squares.slice() }),
   };
 }
